@@ -1,0 +1,42 @@
+"""The `ofi-gym` command."""
+
+import importlib
+import os
+import sys
+
+import gymnasium
+import typer
+
+# The module of each command, whose `command` function Typer turns into the command line.
+_COMMANDS = {
+    "list": "listing",
+    "benchmark": "benchmark",
+    "train": "train",
+    "sweep": "sweep",
+    "calibrate": "calibrate",
+    "figures": "figures",
+}
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(
+        help="Train and grade execution agents under order flow imbalance.",
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+    )
+    for name, module in _COMMANDS.items():
+        app.command(name)(importlib.import_module(f"{__name__}.{module}").command)
+    return app
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run a command. A user's mistake ends in one message and exit status 1; OFI_GYM_DEBUG=1 shows more."""
+    try:
+        build_app()(arguments, prog_name="ofi-gym")
+    except (ValueError, OSError, ImportError, gymnasium.error.Error) as error:
+        if os.environ.get("OFI_GYM_DEBUG"):
+            raise
+        print(f"Error: {error}", file=sys.stderr)
+        raise SystemExit(1) from None
