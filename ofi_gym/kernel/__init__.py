@@ -1,0 +1,1 @@
+"""The compiled core: noise, dynamics and cost, which every environment, solver and evaluation shares."""

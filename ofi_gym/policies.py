@@ -1,0 +1,82 @@
+"""One way to call anything that acts, and a way to run it under parameters that it was not made for."""
+
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ofi_gym.codec import Codec
+
+Array = np.ndarray
+Predict = Callable[[Array, Any, Any], tuple[Any, Any]]
+
+
+def as_predict(policy: Any) -> Predict:
+    """A function (observations, state, episode_start) → (actions, state), deterministic where it can be."""
+    if not hasattr(policy, "predict"):
+        if not callable(policy):
+            raise ValueError(
+                "A policy must have a predict method, or be a function from a batch of observations to a "
+                f"batch of actions, not {policy!r}. ofi_baselines.make(name, env) makes one from a name."
+            )
+        return lambda observations, state, start: (policy(observations), None)
+    parameters = inspect.signature(policy.predict).parameters
+    takes_all = any(each.kind is each.VAR_KEYWORD for each in parameters.values())
+    options = {"deterministic": True} if takes_all or "deterministic" in parameters else {}
+    positional = [
+        each
+        for name, each in parameters.items()
+        if name != "deterministic" and each.kind in (each.POSITIONAL_ONLY, each.POSITIONAL_OR_KEYWORD, each.VAR_POSITIONAL)
+    ]
+    count = 3 if any(each.kind is each.VAR_POSITIONAL for each in positional) else len(positional)
+
+    def predict(observations: Array, state: Any, start: Any) -> tuple[Any, Any]:
+        named = {"state": state, "episode_start": start}
+        by_name = {name: named[name] for name in list(named)[max(count - 1, 0) :] if takes_all or name in parameters}
+        result = policy.predict(*(observations, state, start)[:count], **by_name, **options)
+        return result if isinstance(result, tuple) else (result, None)
+
+    return predict
+
+
+def codec_of(env: Any) -> Codec:
+    """The codec of one of our environments, however it is wrapped or batched."""
+    if isinstance(env, Codec):
+        return env
+    inner = getattr(env, "unwrapped", env)
+    if isinstance(getattr(inner, "codec", None), Codec):
+        return inner.codec
+    for getter in ("get_attr", "call"):
+        if hasattr(inner, getter):
+            try:
+                return getattr(inner, getter)("codec")[0]
+            except AttributeError:
+                break
+    raise ValueError(f"{env!r} is not an ofi-gym environment. Make one with gym.make('OFIExecution-v0').")
+
+
+class Transferred:
+    """A policy made for one environment, acting in another.
+
+    It sees the same state and asks for the same rate, in model units, whatever the two spaces' scales.
+    """
+
+    def __init__(self, policy: Any, made_for: Any, run_in: Any) -> None:
+        self.policy, self._source, self._target = policy, codec_of(made_for), codec_of(run_in)
+        # A policy for a family of markets is told the parameters of the one it runs in.
+        available = {*self._target.names, *self._target.problem.market}
+        missing = [name for name in self._source.names if name not in available]
+        if missing:
+            raise ValueError(f"The policy observes {', '.join(missing)}, which this environment does not have.")
+        self._predict = as_predict(policy)
+
+    def predict(
+        self, observation: Array, state: Any = None, episode_start: Any = None, deterministic: bool = True
+    ) -> tuple[Array, Any]:
+        batch = np.atleast_2d(observation)
+        seen = self._source.observation(**self._target.problem.market | self._target.state(batch))
+        actions, state = self._predict(seen, state, episode_start)
+        shaped = np.reshape(actions, (len(batch), *(self._source.action_space.shape or ())))
+        actions = self._target.action(self._source.rate(shaped))
+        return (actions if np.ndim(observation) > 1 else actions[0]), state
