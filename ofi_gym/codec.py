@@ -9,8 +9,9 @@ from gymnasium import spaces
 from ofi_gym.checks import span
 from ofi_gym.kernel import dynamics
 from ofi_gym.kernel import layout as at
+from ofi_gym.kernel.jit import uncompiled
 from ofi_gym.problem import Problem
-from ofi_gym.scales import scales_of
+from ofi_gym.scales import Scales, scales_of
 
 Array = np.ndarray
 
@@ -32,11 +33,11 @@ class Column(NamedTuple):
 class Codec:
     """Turns observations into states and rates into actions, and back. Each environment has one as `codec`."""
 
-    def __init__(self, problem: Problem, normalize: bool = True) -> None:
+    def __init__(self, problem: Problem, normalize: bool = True, scales: Scales | None = None) -> None:
         if not isinstance(normalize, bool | np.bool_):
             raise ValueError(f"normalize must be true or false, not {normalize!r}.")
         self.problem, self.normalize = problem, bool(normalize)
-        self.scales = scales = scales_of(problem)
+        self.scales = scales = scales or scales_of(problem)
         self.dtype: Any = np.float32 if normalize else np.float64
         self.columns = self._columns()
         self.names = tuple(column.name for column in self.columns)
@@ -55,8 +56,18 @@ class Codec:
         if problem.n_rates is not None:
             self.action_space = spaces.Discrete(problem.n_rates)
             grid = np.linspace(-1, 1, problem.n_rates, dtype=np.float32)
-            self.rates = self._rate_of(grid.astype(float))
+            self.rates = self.bent_rate(grid.astype(float))
             self._grid_actions = grid if normalize else self.rates
+
+    def to_record(self) -> dict[str, Any]:
+        """What fixes the spaces, as JSON data. Users' functions and recorded flow act only through the scales."""
+        stand_ins = {"risk": "none", "leakage": "none", "leakage_schedule": 0.0, "psi": "linear"}
+        fields = {name: stand_ins.get(name) if callable(v) else v for name, v in vars(self.problem).items()}
+        return {"problem": fields | {"replay": None}, "normalize": self.normalize, "scales": vars(self.scales)}
+
+    @classmethod
+    def from_record(cls, record: dict[str, Any]) -> "Codec":
+        return cls(Problem(**record["problem"]), record["normalize"], Scales(**record["scales"]))
 
     def _columns(self) -> list[Column]:
         problem, scales = self.problem, self.scales
@@ -106,9 +117,10 @@ class Codec:
             state[name] = np.exp(value) if self._logarithmic[j] else value
         return state
 
-    def _rate_of(self, action: Array) -> Array:
+    def bent_rate(self, action: Array) -> Array:
+        """The rates of normalised actions."""
         scales = self.scales
-        bent = dynamics.bent_rate.py_func  # type: ignore[attr-defined]
+        bent = uncompiled(dynamics.bent_rate)
         return bent(np.clip(action, -1, 1), scales.min_rate, scales.typical_rate, scales.max_rate)
 
     def rate(self, actions: Any) -> Array:
@@ -118,7 +130,7 @@ class Codec:
             return self.rates[actions]
         actions = actions.astype(float)[..., 0] if actions.shape[-1:] == (1,) else actions.astype(float)
         if self.normalize:
-            return self._rate_of(actions)
+            return self.bent_rate(actions)
         return np.clip(actions, self.scales.min_rate, self.scales.max_rate)
 
     def action(self, rates: Any) -> Array:

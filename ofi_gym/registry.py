@@ -1,13 +1,14 @@
 """Gymnasium ids: ours, and users' own."""
 
-import dataclasses
+import importlib
 import os
 from typing import Any
 
 import gymnasium as gym
 
-from ofi_gym.scenario import Scenario, load_scenario
-from ofi_gym.variants import VARIANTS, make_problem
+from ofi_gym import checks
+from ofi_gym.scenario import Scenario
+from ofi_gym.variants import VARIANTS, flatten, make_problem
 
 
 def _register(env_id: str, **keywords: Any) -> None:
@@ -26,17 +27,22 @@ def register_built_in() -> None:
 
 def register_scenario(env_id: str, scenario: str | os.PathLike[str] | Scenario, **keywords: Any) -> None:
     """Give a scenario an id of its own, for `gym.make` and `gym.make_vec`. Keywords override its parameters."""
-    loaded = load_scenario(scenario)
-    variant = keywords.pop("variant", loaded.env)
+    variant, keywords = resolve(keywords.pop("variant", None), scenario, **keywords)
+    _register(env_id, variant=variant, **keywords)
+
+
+def resolve(env_id: str | None = None, scenario: Any = None, **keywords: Any) -> tuple[str, dict[str, Any]]:
+    """A built-in id and plain, checked keywords, which can be stored or sent where a scenario's file is not."""
+    if env_id is not None and env_id not in VARIANTS:
+        module, _, name = env_id.rpartition(":")
+        if module:
+            importlib.import_module(module)
+        spec = gym.registry.get(name)
+        if spec is None or "variant" not in spec.kwargs:
+            raise checks.unknown("environment", env_id, VARIANTS)
+        keywords = spec.kwargs | keywords
+        env_id = keywords.pop("variant")
     settings = {key: keywords.pop(key) for key in ("normalize", "render_mode") if key in keywords}
-    loaded = dataclasses.replace(loaded, parameters=loaded.parameters | keywords)
-    make_problem(variant, loaded)  # so that a mistake shows here, not at the first `make`
-    _register(env_id, **flat_keywords(variant, loaded), **settings)
-
-
-def flat_keywords(variant: str, scenario: Scenario) -> dict[str, Any]:
-    """A scenario as plain keywords, which can be stored or sent where its file is not."""
-    keywords = {"variant": variant, **scenario.parameters}
-    if scenario.flow is not None and "flow" in VARIANTS[variant].keywords:
-        keywords.setdefault("flow", str(scenario.flow))
-    return keywords
+    variant, keywords = flatten(env_id, scenario, keywords)
+    make_problem(variant, **keywords)
+    return variant, keywords | settings

@@ -35,8 +35,8 @@ class Scales:
 def scales_of(problem: Problem) -> Scales:
     x = span(problem.x0)[1]
     centre, corners = _family(problem)
-    horizon = _typical_horizon(centre, x, sum(span(problem.y0)) / 2)
-    horizons = [max(_typical_horizon(each, x, y) for y in {0.0, *span(problem.y0)}) for each in corners]
+    horizon = typical_horizon(centre, x, sum(span(problem.y0)) / 2)
+    horizons = [max(typical_horizon(each, x, y) for y in {0.0, *span(problem.y0)}) for each in corners]
     reach = max(sum(_spread(*pair)[:2]) + 5 * _spread(*pair)[2] for pair in zip(corners, horizons, strict=True))
 
     low, typical = 0.0, x / horizon
@@ -69,28 +69,28 @@ def _family(problem: Problem) -> tuple[Problem, list[Problem]]:
     return centre, corners
 
 
-def _relaxed(rate: float, time: np.ndarray | float) -> np.ndarray:
+def relaxed(rate: float, time: np.ndarray | float) -> np.ndarray:
     """(1 − e^{−rate·time})/rate."""
-    return -np.expm1(-rate * time) / rate if rate > 1e-12 else np.asarray(time)
+    return -np.expm1(-rate * time) / rate if rate > 1e-12 else np.asarray(time, dtype=float)
 
 
-def _per_bucket(problem: Problem) -> float:
+def per_bucket(problem: Problem) -> float:
     """The volume that makes one unit of the dynamics' time."""
     return problem.dt if problem.psi is not None else 1.0
 
 
-def _typical_horizon(problem: Problem, x: float, y: float) -> float:
+def typical_horizon(problem: Problem, x: float, y: float) -> float:
     """The deadline, or roughly the best horizon at a steady rate, or x where none is best."""
     if problem.horizon is not None:
         return problem.horizon
     rates = _TRIAL_RATES[_TRIAL_RATES <= 1] if problem.psi is not None else _TRIAL_RATES
     rates = rates[_moderate(problem, rates)]
-    horizons = x / rates / _per_bucket(problem)
+    horizons = x / rates / per_bucket(problem)
     running = problem.information == "running"
     times = horizons[:, None] * (_FRACTIONS if running else 1.0)
     leak = problem.leak_at(np.broadcast_to(rates[:, None], times.shape), times / 2)
-    mean = y * np.exp(-problem.beta * times) - leak * _relaxed(problem.beta, times)
-    square = (mean**2 + problem.sigma**2 * _relaxed(2 * problem.beta, times)).mean(axis=1)
+    mean = y * np.exp(-problem.beta * times) - leak * relaxed(problem.beta, times)
+    square = (mean**2 + problem.sigma**2 * relaxed(2 * problem.beta, times)).mean(axis=1)
     information = square * horizons if running else square ** (0.5 if "abs" in problem.information else 1)
     costs = horizons * (problem.impact_at(rates) + problem.risk_at(x * _FRACTIONS).mean())
     costs += problem.kappa * information
@@ -107,9 +107,9 @@ def _moderate(problem: Problem, rates: np.ndarray) -> np.ndarray:
 def _spread(problem: Problem, horizon: float) -> tuple[float, float, float]:
     """How far the start, the trader's footprint and one standard deviation of noise take Y from zero."""
     rate = np.array([span(problem.x0)[1] / horizon])
-    time = horizon / _per_bucket(problem)
-    footprint = abs(problem.leak_at(rate, time / 2)[0]) * _relaxed(problem.beta, time)
-    noise = problem.sigma * math.sqrt(_relaxed(2 * problem.beta, time))
+    time = horizon / per_bucket(problem)
+    footprint = abs(problem.leak_at(rate, time / 2)[0]) * relaxed(problem.beta, time)
+    noise = problem.sigma * math.sqrt(relaxed(2 * problem.beta, time))
     return max(map(abs, span(problem.y0))), float(footprint), noise
 
 

@@ -71,9 +71,9 @@ class Simulator:
     def row(self, index: int) -> Array:
         return self.state[index, : self.lanes]
 
-    @property
-    def episodes(self) -> Array:
-        return self.ids[at.EPISODE, : self.lanes].astype(np.int64)
+    def repeat_episodes(self) -> None:
+        """Make the next start of each lane the episode that it is in."""
+        self.ids[at.EPISODE] -= np.uint64(self._stride)
 
     def seed(self, seeds: Any, episodes: Any = 0, where: Any = slice(None)) -> None:
         """Make the next start of these lanes the given episode of the given seed."""

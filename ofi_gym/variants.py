@@ -92,23 +92,32 @@ VARIANTS = {
 }
 
 
-def make_problem(variant: str | None = None, scenario: Any = None, **keywords: Any) -> Problem:
-    """The problem of an environment id. Keywords override the scenario, which overrides the defaults."""
-    if scenario is not None:
-        scenario = load_scenario(scenario)
-        variant = variant or scenario.env
-    variant = variant or DEFAULT_ENV
+def flatten(variant: str | None, scenario: Any, keywords: dict[str, Any]) -> tuple[str, dict[str, Any]]:
+    """The id and its keywords, with those of the scenario under the ones given."""
+    loaded = None if scenario is None else load_scenario(scenario)
+    variant = variant or (loaded.env if loaded else DEFAULT_ENV)
     if variant not in VARIANTS:
         raise checks.unknown("environment", variant, VARIANTS)
+    allowed = VARIANTS[variant].keywords
+    checks.known_keys(f"{variant} keyword", keywords, (*allowed, "normalize", "render_mode", "scenario"))
+    if loaded is None:
+        return variant, keywords
+    if loaded.env != variant and loaded.env in VARIANTS:
+        lost = VARIANTS[loaded.env].defaults.keys() - set(allowed) - {"n_rates"}
+        if lost or loaded.env == "OFIRandomized-v0":
+            raise ValueError(f"Scenario {loaded.name!r} is written for {loaded.env}, and does not fit {variant}.")
+    try:
+        checks.known_keys(f"{variant} keyword", loaded.parameters, allowed)
+    except ValueError as error:
+        raise ValueError(f"Scenario {loaded.name!r}, written for {loaded.env}: {error}") from None
+    recorded = {"flow": str(loaded.flow)} if loaded.flow and "flow" in allowed else {}
+    return variant, recorded | loaded.parameters | keywords
+
+
+def make_problem(variant: str | None = None, scenario: Any = None, **keywords: Any) -> Problem:
+    """The problem of an environment id. Keywords override the scenario, which overrides the defaults."""
+    variant, keywords = flatten(variant, scenario, keywords)
     chosen = VARIANTS[variant]
-    checks.known_keys(f"{variant} keyword", keywords, (*chosen.keywords, "normalize", "render_mode", "scenario"))
-    if scenario is not None:
-        try:
-            checks.known_keys(f"{variant} keyword", scenario.parameters, chosen.keywords)
-        except ValueError as error:
-            raise ValueError(f"Scenario {scenario.name!r}, written for {scenario.env}: {error}") from None
-        recorded = {"flow": scenario.flow} if "flow" in chosen.keywords else {}
-        keywords = recorded | scenario.parameters | keywords
     for name in chosen.defaults:
         if keywords.get(name, True) is None:
             raise ValueError(f"{name} cannot be None in {variant}.")

@@ -7,12 +7,9 @@ import numpy as np
 
 from ofi_gym.kernel import dynamics, lane, noise
 from ofi_gym.kernel import layout as at
-from ofi_gym.kernel.jit import helper, kernel
+from ofi_gym.kernel.jit import BLOCK, helper, kernel, scratch
 
 Array = np.ndarray
-
-# Lanes per pass, so that all passes over a block find it in the first-level cache.
-_BLOCK = 256
 
 
 @helper
@@ -31,29 +28,37 @@ def _full_steps(
     weights = (rules.risk_weights[0], rules.risk_weights[1], rules.risk_weights[2])
     span = dynamics.ou_span(rules.beta, rules.sigma, dt)
 
+    radial, angular, z = scratch(np.int32), scratch(np.int32), scratch(np.float32)
+    rates, goes = scratch(np.float64), scratch(np.float64)
+
+    # Short loops, because the processor overlaps their iterations and single precision gets twice the lanes.
     for i in range(size):
-        rewards[i] = span.sd * noise.normal(noise.next_counter(counters[i], 1))  # the shock, for now
+        radial[i], angular[i] = noise.halves(noise.next_counter(counters[i], 1))
     for i in range(size):
-        x, y, step = xs[i], ys[i], steps[i]
-        rate = dynamics.action_to_rate(np.float64(actions[i]), normalize, low, typical, high)
-        skip = dynamics.sells_out(x, rate, dt) | (step + 1 >= last_steps[i])
-        x_next = x - rate * dt
-        y_next = dynamics.next_imbalance(span, y, eta * rate, rewards[i])
-        impact = rate * rate * dt
-        information = kappa * dynamics.squared_imbalance(span, y, y_next)
-        risk = c * dynamics.mean_risk(weights, x, x_next, 1.0) * dt
-        # Arithmetic in place of branches: masked stores are slow on some processors.
-        go = 0.0 if skip else 1.0
-        xs[i] = x_next * go + x * (1 - go)
+        z[i] = noise.box_muller(radial[i], angular[i])
+    for i in range(size):
+        rates[i] = dynamics.action_to_rate(np.float64(actions[i]), normalize, low, typical, high)
+    for i in range(size):
+        skip = dynamics.sells_out(xs[i], rates[i], dt) | (steps[i] + 1 >= last_steps[i])
+        # A factor in place of branches: masked stores are slow on some processors.
+        goes[i] = 0.0 if skip else 1.0
+        steps[i] += goes[i]
+    for i in range(size):
+        skipped[i] = goes[i] == 0
+        counters[i] = noise.next_counter(counters[i], goes[i] != 0)
+    for i in range(size):
+        y, go = ys[i], goes[i]
+        y_next = dynamics.next_imbalance(span, y, eta * rates[i], span.sd * np.float64(z[i]))
+        rewards[i] = information = kappa * dynamics.squared_imbalance(span, y, y_next)
         ys[i] = y_next * go + y * (1 - go)
-        steps[i] = step + go
-        impacts[i] += impact * go
         informations[i] += information * go
-        risks[i] += risk * go
-        rewards[i] = -(impact + information + risk)
-        skipped[i] = skip
     for i in range(size):
-        counters[i] = noise.next_counter(counters[i], not skipped[i])
+        x, rate, go = xs[i], rates[i], goes[i]
+        xs[i] = x_next = x - rate * dt * go
+        impact, risk = rate * rate * dt, c * dynamics.mean_risk(weights, x, x_next, 1.0) * dt
+        impacts[i] += impact * go
+        risks[i] += risk * go
+        rewards[i] = -(impact + rewards[i] + risk)
 
 
 @helper
@@ -66,8 +71,8 @@ def _observe_block(rules: Any, state: Array, observations: Array, first: int, la
     x_gain, x_high = rules.column_gain[0], rules.column_high[0]
     y_gain, y_high = rules.column_gain[1], rules.column_high[1]
     for i in range(last - first):
-        pairs[2 * i] = lane.scaled(xs[i], 0.0, x_gain, 0.0, x_high)
-        pairs[2 * i + 1] = lane.scaled(ys[i], 0.0, y_gain, -y_high, y_high)
+        x, y = lane.scaled(xs[i], 0.0, x_gain, 0.0, x_high), lane.scaled(ys[i], 0.0, y_gain, -y_high, y_high)
+        pairs[np.uint64(2 * i)], pairs[np.uint64(2 * i + 1)] = x, y
 
 
 @kernel
@@ -96,17 +101,20 @@ def step_lanes(
     if invalid:
         return -1
     endings = 0
-    for first in range(begin, end, _BLOCK):
-        last = min(first + _BLOCK, end)
+    for first in range(begin, end, BLOCK):
+        last = min(first + BLOCK, end)
         pending = flags[2, first:last]
         if rules.plain:
             _full_steps(rules, state, ids, actions[first:last], rewards[first:last], pending, first)
         else:
             pending[:] = True
+        queue, queued = scratch(np.int32), 0
         for offset in range(last - first):
-            if not pending[offset]:
-                continue
-            i = first + offset
+            queue[queued] = offset
+            queued += pending[offset]
+        for place in range(queued):
+            offset = queue[place]
+            i = np.uint64(first + offset)
             if lane.has_ended(rules, state, i):
                 lane.start(rules, state, ids, flow, i, math.nan, math.nan)
                 rewards[i], pending[offset] = 0.0, False

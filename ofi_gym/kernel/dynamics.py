@@ -1,13 +1,17 @@
-"""The dynamics and the cost of one step, as pure functions of numbers. docs/model.md derives them."""
+"""The dynamics and the cost of one step, as pure functions of numbers. docs/model.md derives them.
+
+Those that are plain arithmetic also run uncompiled, on arrays and on torch tensors.
+"""
 
 import math
 from typing import Any, NamedTuple
 
-from ofi_gym.kernel.jit import helper, inline
+from ofi_gym.kernel.jit import inline
 from ofi_gym.kernel.layout import TERMINAL_ABS, TERMINAL_SQUARE
 
 # A step that would leave less than this share of its sale sells it all: float32 actions leave such dust.
 DUST = 1e-5
+SERIES_REACH = 0.25
 
 
 class Market(NamedTuple):
@@ -31,32 +35,39 @@ class Span(NamedTuple):
 
 
 @inline
-def _curvature(u: float) -> float:
-    """(coth(u/2)/2 − 1/u)/u, from which every coefficient follows without cancellation as β → 0."""
-    if u > 0.25:
-        return (0.5 / math.tanh(0.5 * u) - 1 / u) / u
+def curvature_series(u: Any) -> Any:
     q = u * u
     return 1 / 12 + q * (-1 / 720 + q * (1 / 30240 + q * (-1 / 1209600 + q * (1 / 47900160))))
 
 
 @inline
+def _curvature(u: float) -> float:
+    """(coth(u/2)/2 − 1/u)/u, from which every coefficient follows without cancellation as β → 0."""
+    return (0.5 / math.tanh(0.5 * u) - 1 / u) / u if u > SERIES_REACH else curvature_series(u)
+
+
+@inline
 def ou_span(beta: float, sigma: float, duration: float) -> Span:
+    return span_from(beta, sigma, duration, _curvature(beta * duration), _curvature(2 * beta * duration))
+
+
+@inline
+def span_from(beta: Any, sigma: Any, duration: Any, curvature: Any, double_curvature: Any) -> Span:
     u = beta * duration
-    curvature = _curvature(u)
     # The mean and mean square of w(s) = (1 − e^{−βs})/(1 − e^{−βh}), the weight of Y₁ along the step.
     mean = 0.5 + u * curvature
     square = mean * mean + curvature
-    variance_mean = 0.5 + 2 * u * _curvature(2 * u)
+    variance_mean = 0.5 + 2 * u * double_curvature
     gain = duration / (1 + u * mean)
-    variance = sigma * sigma * duration / (1 + 2 * u * variance_mean)
+    unit_variance = duration / (1 + 2 * u * variance_mean)
     return Span(
         1 - beta * gain,
         gain,
-        math.sqrt(variance),
+        sigma * unit_variance**0.5,
         duration * (1 - 2 * mean + square),
         duration * 2 * (mean - square),
         duration * square,
-        duration * variance * (variance_mean - square),
+        duration * sigma * sigma * unit_variance * (variance_mean - square),
     )
 
 
@@ -160,7 +171,7 @@ def expected_abs(mean: float, variance: float) -> float:
     return scale / math.sqrt(math.pi) * math.exp(-((mean / scale) ** 2)) + mean * math.erf(mean / scale)
 
 
-@helper
+@inline
 def closing_costs(rules: Any, market: Market, mean: float, variance: float, time: float) -> tuple[float, float]:
     """The information and risk still owed once inventory is gone at `time`, with Y ~ N(mean, variance)."""
     left = max(rules.horizon - time, 0.0) if rules.horizon < math.inf else 0.0

@@ -22,7 +22,7 @@ def _draw(counter: np.uint64, channel: int, low: float, high: float) -> float:
     return low if low == high else low + (high - low) * noise.uniform(noise.side_counter(counter, channel))
 
 
-@helper
+@inline
 def start(rules: Any, state: Array, ids: Array, flow: Array, i: int, x0: float, y0: float) -> None:
     """Begin the lane's next episode. x0 and y0 are drawn where they are NaN."""
     ids[at.EPISODE, i] += np.uint64(rules.episode_stride)
@@ -74,7 +74,7 @@ def _recorded_shock(rules: Any, flow: Array, position: float, span: dynamics.Spa
     return (flow[k + 1] - full.decay * flow[k]) * span.gain / full.gain
 
 
-@helper
+@inline
 def advance(
     rules: Any, state: Array, ids: Array, flow: Array, i: int, action: float, summary: Array
 ) -> tuple[float, int]:
@@ -146,7 +146,7 @@ def observe(rules: Any, state: Array, i: int, observations: Array) -> None:
             value = rules.horizon - value * rules.dt if rules.horizon < math.inf else value * rules.dt
         elif row >= at.BETA and rules.normalize:
             value = math.log(max(value, 1e-300))
-        observations[i * columns + j] = scaled(
+        observations[np.int64(i) * columns + j] = scaled(
             value, rules.column_offset[j], rules.column_gain[j], rules.column_low[j], rules.column_high[j]
         )
 

@@ -45,10 +45,20 @@ def uniform(counter: uint64) -> float:
 @inline
 def normal(counter: uint64) -> float:
     """A standard normal, to single precision. Its size is at most 6.66, which cuts off 3e-11 of the tails."""
+    radial, angular = halves(counter)
+    return np.float64(box_muller(radial, angular))
+
+
+@inline
+def halves(counter: uint64) -> tuple[int32, int32]:
     bits = mix(counter)
-    level = (float32(int32(bits >> uint64(33))) + float32(0.5)) * float32(2.0**-31)
-    angle = float32(int32(bits)) * float32(np.pi / 2**32)
-    return np.float64(np.sqrt(float32(-2) * _log(level)) * _sin(angle))
+    return int32(bits >> uint64(33)), int32(bits)
+
+
+@inline
+def box_muller(radial: int32, angular: int32) -> float32:
+    level = (float32(radial) + float32(0.5)) * float32(2.0**-31)
+    return np.sqrt(float32(-2) * _log(level)) * _sin(float32(angular) * float32(np.pi / 2**32))
 
 
 @inline

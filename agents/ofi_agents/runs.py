@@ -1,0 +1,111 @@
+"""Saved runs: a folder with run.json, the policy's plain weights and the trainer's own archive."""
+
+import functools
+import hashlib
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from ofi_agents.network import Network
+from ofi_agents.settings import MODEL_BASED, Settings, require_training_extra
+from ofi_gym import Codec, Transferred, files
+
+FORMAT = 1
+RECORD, WEIGHTS, ARCHIVE, CHECKPOINT = "run.json", "policy.npz", "model.zip", "checkpoint.zip"
+PRETRAINED = "pretrained-ppo"
+
+
+def checksum(path: Path) -> str:
+    return hashlib.sha256(path.read_bytes()).hexdigest()
+
+
+def write_record(folder: Path, record: dict[str, Any]) -> None:
+    files.write_text(folder / RECORD, json.dumps({"format": FORMAT} | record, indent=1, allow_nan=False) + "\n")
+
+
+def damaged(folder: Path, cause: str) -> ValueError:
+    return ValueError(f"The run in {folder} is damaged: {cause}. Restore it from a copy, or train it again.")
+
+
+def read_record(folder: Path) -> dict[str, Any]:
+    if not (folder / RECORD).is_file():
+        raise FileNotFoundError(f"{folder} is not a run folder: it has no {RECORD}. `ofi-gym train` makes one.")
+    try:
+        record = json.loads(files.read_text(folder / RECORD))
+        version = record["format"]
+        if version == FORMAT:
+            Settings(**record["settings"])
+            if not isinstance(record["finished"], bool):
+                raise TypeError
+            return record
+    except (ValueError, KeyError, TypeError):
+        raise damaged(folder, f"{RECORD} cannot be read") from None
+    raise ValueError(f"The run in {folder} has format {version}, and this release reads {FORMAT}. Upgrade ofi-gym.")
+
+
+class Run:
+    """A trained agent with SB3's `predict`, which is always deterministic and needs no torch.
+
+    `record` is run.json: settings, seed, versions, normalisation, the learning curve and the time taken.
+    """
+
+    def __init__(self, folder: Path) -> None:
+        self.folder, self.record = folder, read_record(folder)
+        self.settings = Settings(**self.record["settings"])
+        if not self.record["finished"]:
+            raise ValueError(f"The run in {folder} is unfinished. Repeat its train command with --resume.")
+        try:
+            checksums = dict(self.record["checksums"])
+            self.codec = Codec.from_record(self.record["spaces"])
+            self.curve = np.array(self.record["curve"], dtype=float).reshape(-1, 2)
+        except (ValueError, KeyError, TypeError):
+            raise damaged(folder, f"{RECORD} is incomplete") from None
+        for name in {WEIGHTS} | ({ARCHIVE} & checksums.keys()):
+            if not (folder / name).is_file():
+                raise damaged(folder, f"{name} is missing")
+            if checksum(folder / name) != checksums.get(name):
+                raise damaged(folder, f"{name} does not match its checksum")
+        self.network = Network.load(folder / WEIGHTS)
+
+    def __repr__(self) -> str:
+        return f"<{self.settings.preset} run on {self.settings.env} in {self.folder}>"
+
+    @property
+    def model_free(self) -> bool:
+        return self.settings.algorithm != MODEL_BASED
+
+    def predict(
+        self, observation: np.ndarray, state: Any = None, episode_start: Any = None, deterministic: bool = True
+    ) -> tuple[np.ndarray, None]:
+        """Actions for the environment of its training. For other parameters, call `on(env)` first."""
+        return self.network(observation), None
+
+    def on(self, env: Any) -> Transferred:
+        """This agent for an environment whose parameters, and so whose scales, may differ."""
+        return Transferred(self, self.codec, env)
+
+    def make_env(self, **keywords: Any) -> gym.Env:
+        """The environment of its training. Functions and in-memory flows are not stored: pass them again."""
+        missing = [name for name in self.record.get("unstored", []) if name not in keywords]
+        if missing:
+            raise ValueError(f"This run was trained with its own {', '.join(missing)}. Pass that to make_env.")
+        return gym.make(self.settings.env, **self.settings.keywords | keywords)
+
+    @functools.cached_property
+    def model(self) -> Any:
+        """The SB3 model. Loading its archive can run code: do it only for runs that you trust."""
+        if ARCHIVE not in self.record["checksums"]:
+            raise ValueError(f"The run in {self.folder} has plain weights only, and no SB3 archive.")
+        require_training_extra()
+        from ofi_agents.model_free import CLASSES
+
+        return CLASSES[self.settings.algorithm].load(self.folder / ARCHIVE, device="cpu")
+
+
+def load(run: str | os.PathLike[str]) -> Run:
+    """A run folder, or the agent that ships with the package, "pretrained-ppo"."""
+    return Run(Path(__file__).with_name("pretrained") if run == PRETRAINED else Path(run).expanduser())

@@ -1,0 +1,58 @@
+"""Training settings: a preset from `presets/`, and the user's overrides."""
+
+import tomllib
+from dataclasses import dataclass
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+from ofi_gym import checks
+
+MODEL_BASED = "backprop"
+ALGORITHMS = ("ppo", "sac", "td3", "a2c", "dqn", MODEL_BASED)
+MAX_STEPS = 10**11
+MAX_ENVS = 2**17
+_PRESETS = Path(__file__).with_name("presets")
+
+
+def require_training_extra() -> None:
+    if any(find_spec(name) is None for name in ("torch", "stable_baselines3", "tensorboard")):
+        raise ModuleNotFoundError(
+            "Training needs torch and Stable-Baselines3, which come with the extra ofi-gym[agents]. "
+            'In a clone, run: pip install ".[agents]"'
+        )
+
+
+def preset_names() -> list[str]:
+    return sorted(path.stem for path in _PRESETS.glob("*.toml"))
+
+
+def read_preset(name: str) -> dict[str, Any]:
+    if name not in preset_names():
+        raise checks.unknown("algorithm", name, preset_names())
+    return tomllib.loads((_PRESETS / f"{name}.toml").read_text(encoding="utf-8"))
+
+
+@dataclass(frozen=True)
+class Settings:
+    """All that decides a training run. `keywords` are the environment's."""
+
+    preset: str
+    algorithm: str
+    env: str
+    keywords: dict[str, Any]
+    hyperparameters: dict[str, Any]
+    seed: int
+
+
+def make_settings(
+    preset: str, env: str, keywords: dict[str, Any], overrides: dict[str, Any], seed: int
+) -> Settings:
+    document = read_preset(preset)
+    hyperparameters = document["hyperparameters"] | document.get("by_env", {}).get(env, {}) | overrides
+    for name, limit in (("steps", MAX_STEPS), ("n_envs", MAX_ENVS)):
+        value = hyperparameters[name]
+        whole = int(value) if isinstance(value, float) and value.is_integer() else value
+        hyperparameters[name] = checks.integer(name, whole, 1, limit)
+    seed = checks.integer("seed", seed, 0, 2**32 - 1)
+    return Settings(preset, document["algorithm"], env, keywords, hyperparameters, seed)

@@ -1,0 +1,89 @@
+"""The natively batched environment, as a Stable-Baselines3 `VecEnv`."""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.vector import AutoresetMode
+from stable_baselines3.common.vec_env import VecEnv
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
+
+from ofi_gym.kernel.layout import SUMMARY
+from ofi_gym.scenario import DEFAULT_ENV
+from ofi_gym.vector import ExecutionVectorEnv
+
+
+class ExecutionVecEnv(VecEnv):
+    """`n_envs` environments in one compiled step. It behaves like a `DummyVecEnv` of single ones.
+
+    The lanes share one object, so attributes and methods are that object's, and cannot differ by lane.
+    """
+
+    def __init__(self, env_id: str = DEFAULT_ENV, n_envs: int = 1, seed: int | None = None, **keywords: Any) -> None:
+        envs = gym.make_vec(env_id, n_envs, "vector_entry_point", autoreset_mode=AutoresetMode.SAME_STEP, **keywords)
+        if not isinstance(envs, ExecutionVectorEnv):
+            raise ValueError(f"{env_id} is not an ofi-gym environment.")
+        self.envs, self.codec, self.num_envs = envs, envs.codec, envs.num_envs
+        super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
+        self._actions: np.ndarray | None = None
+        if seed is not None:
+            self.seed(seed)
+
+    def reset(self) -> np.ndarray:
+        observations, _ = self.envs.reset(seed=self._seeds)
+        if any(self._options):
+            # The same episodes again, each from its own start.
+            simulator = self.envs.simulator
+            simulator.repeat_episodes()
+            starts = [simulator.starts(options)[:, lane] for lane, options in enumerate(self._options)]
+            observations = simulator.reset(np.column_stack(starts))
+        self._reset_seeds()
+        self._reset_options()
+        return observations
+
+    def step_async(self, actions: np.ndarray) -> None:
+        self._actions = actions
+
+    def step_wait(self) -> VecEnvStepReturn:
+        outcome = self.envs.advance(self._actions)
+        infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
+        if outcome.endings:
+            ended = np.flatnonzero(outcome.ended)
+            lanes, summaries = ended.tolist(), outcome.summary[:, ended].T.tolist()
+            truncated, finals = outcome.truncated[ended].tolist(), outcome.final_observations[ended]
+            for lane, summary, cut_off, final in zip(lanes, summaries, truncated, finals, strict=True):
+                infos[lane] = info = dict(zip(SUMMARY, summary, strict=True))
+                info["TimeLimit.truncated"], info["terminal_observation"] = cut_off, final
+        return outcome.observations, outcome.rewards.astype(np.float32), outcome.ended, infos
+
+    def close(self) -> None:
+        self.envs.close()
+
+    def get_images(self) -> list[np.ndarray | None]:
+        return list(self.envs.render())
+
+    def render(self, mode: str | None = None) -> Any:
+        return "".join(self.envs.render()) if self.render_mode == "ansi" else super().render(mode)
+
+    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        return [getattr(self.envs, attr_name)] * len(list(self._get_indices(indices)))
+
+    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        self._require_all(indices)
+        if attr_name in vars(self.envs.problem):
+            raise AttributeError(f"{attr_name} is fixed. Make a new environment with {attr_name}={value!r}.")
+        setattr(self.envs, attr_name, value)
+
+    def env_method(self, method_name: str, *arguments: Any, indices: VecEnvIndices = None, **keywords: Any) -> list[Any]:
+        if method_name == "render":
+            frames = self.envs.render()
+            return [frames and frames[lane] for lane in self._get_indices(indices)]
+        self._require_all(indices)
+        return [getattr(self.envs, method_name)(*arguments, **keywords)] * self.num_envs
+
+    def env_is_wrapped(self, wrapper_class: type[gym.Wrapper], indices: VecEnvIndices = None) -> list[bool]:
+        return [False for _ in self._get_indices(indices)]
+
+    def _require_all(self, indices: VecEnvIndices) -> None:
+        if set(self._get_indices(indices)) != set(range(self.num_envs)):
+            raise ValueError("The lanes are one object. To treat them apart, use SB3's own make_vec_env.")

@@ -1,0 +1,156 @@
+"""The optimum of an environment as it is: at its own dt, within its own action space."""
+
+import functools
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import spsolve
+
+from ofi_baselines.bellman import Bellman
+from ofi_baselines.grid import Domain, Grid, Widening
+from ofi_baselines.hjb import NotConverged, require_finite_horizon
+from ofi_baselines.search import NoSolution
+from ofi_baselines.strategy import problem_of
+from ofi_gym import Codec, Problem, checks
+from ofi_gym.model import Model
+
+Array = np.ndarray
+
+MAX_CELLS = 100_000_000
+MAX_RESOLUTION = 1024
+_MAX_POLICY_ROUNDS = 200
+_TOLERANCE = 1e-7
+# Beyond this relative error at the start, the grid is doubled.
+_ACCEPTED_ERROR = 5e-4
+
+
+class Dp:
+    """V, Q and the best rate by dynamic programming. `step` counts the steps taken, and matters by a deadline.
+
+    `resolution` is the number of grid rows. `error` is the change of V at the start from a grid half as fine.
+    With volume buckets, `history[t]` is the paper's v⁽ᵗ⁾ at the start, for the auxiliary horizon t.
+    """
+
+    def __init__(self, problem: Any, resolution: int = 80) -> None:
+        self.problem = problem = problem_of(problem)
+        self.resolution = checks.integer("resolution", resolution, 16, MAX_RESOLUTION)
+        if problem.price_sigma is not None:
+            raise NoSolution("Its grid has no price. The optimum under price risk is riccati.")
+        if problem.horizon is None:
+            if problem.leakage_schedule is not None:
+                raise NoSolution("With no deadline it needs a stationary problem, not a leakage_schedule.")
+            require_finite_horizon(problem)
+        self._model = Model(Codec(problem, normalize=False))
+        self._start = (np.full(3, checks.span(problem.x0)[1]), np.linspace(*checks.span(problem.y0), 3), np.zeros(3))
+        self.history: list[float] = []
+        self.error = np.inf
+        self._tables = Widening(problem, self._refine)
+
+    def value(self, x: Any, y: Any, step: Any = 0) -> Array:
+        return self._tables.apply(Bellman.value, x, y, step)
+
+    def rate(self, x: Any, y: Any, step: Any = 0) -> Array:
+        return self._tables.apply(Bellman.policy, x, y, step)
+
+    def action_value(self, x: Any, y: Any, rate: Any, step: Any = 0) -> Array:
+        """Q: the expected cost of selling at `rate` for a step, and optimally afterwards."""
+        return self._tables.apply(Bellman.action_value, x, y, step, rate)
+
+    def advantage(self, x: Any, y: Any, rate: Any, step: Any = 0, best_rate: Any = None) -> Array:
+        """Q − V, which is never negative."""
+        best_rate = self.rate(x, y, step) if best_rate is None else best_rate
+        return self._tables.apply(Bellman.advantage, x, y, step, rate, best_rate)
+
+    def _refine(self, domain: Domain) -> Bellman:
+        if np.isfinite(self.error):  # a wider domain, for stray states
+            return self._solve(domain, self.resolution)[0]
+        self._check_size(self.resolution)
+        before = self._solve(domain, self.resolution // 2)[0].value(*self._start)
+        for rows in (self.resolution, 2 * self.resolution, 4 * self.resolution):
+            bellman, self.history = self._solve(domain, rows)
+            now = bellman.value(*self._start)
+            error = float(np.abs(now - before).max())
+            if error <= _ACCEPTED_ERROR * now.min():
+                self.error, self.resolution = error, rows
+                return bellman
+            before = now
+        raise NotConverged(f"The dynamic programme did not converge: its last two grids differ by {error:.1e}.")
+
+    def _check_size(self, rows: int) -> int:
+        layers = self._model.codec.scales.steps if self.problem.horizon else 1
+        if layers * 2 * rows**2 > MAX_CELLS:
+            raise NoSolution(
+                f"A grid of {layers:,} steps × {rows} × {2 * rows} is over the limit of {MAX_CELLS:,} cells. "
+                "Raise dt or lower the resolution."
+            )
+        return layers
+
+    def _solve(self, domain: Domain, rows: int) -> tuple[Bellman, list[float]]:
+        bellman = Bellman(self._model, Grid(domain, rows, 2 * rows), self._check_size(rows))
+        if self.problem.psi is not None:
+            return bellman, self._lengthen_horizon(bellman)
+        if self.problem.horizon is None:
+            _march_in_inventory(bellman)
+        else:
+            _go_back_in_time(bellman)
+        return bellman, []
+
+    def _lengthen_horizon(self, bellman: Bellman) -> list[float]:
+        """The paper's recursion, from v⁽⁰⁾ = H(x), the impact of selling everything in one bucket."""
+        grid, problem = bellman.grid, self.problem
+        values = np.outer(problem.impact_at(grid.x / problem.dt), np.ones(len(grid.y)))
+        history = []
+        for _ in range(10 * self._model.codec.scales.steps + 1000):
+            history.append(float(grid.cubic(values, *self._start[:2])[1]))
+            bellman.future[0] = bellman.smoothed(values)
+            before, values = values, bellman.back_up(0)
+            if np.abs(values - before).max() <= 10 * _TOLERANCE * history[-1]:
+                return history
+        raise NotConverged("The dynamic programme did not settle as its auxiliary horizon grew.")
+
+
+def _go_back_in_time(bellman: Bellman) -> None:
+    for layer in reversed(range(len(bellman.future))):
+        values = bellman.back_up(layer)
+        if layer:
+            bellman.future[layer - 1] = bellman.smoothed(values)
+
+
+def _march_in_inventory(bellman: Bellman) -> None:
+    """Inventory only falls, so each row depends on lower rows and on itself: policy iteration, row by row."""
+    grid, future = bellman.grid, bellman.future[0]
+    steps = np.zeros(len(grid.y))
+    rates = np.full(len(grid.y), bellman.model.codec.scales.typical_rate)
+    identity = sparse.eye_array(len(grid.y))
+    for row, inventory in enumerate(grid.x):
+        x = np.full(len(grid.y), inventory)
+        marker = np.zeros(grid.shape)
+        marker[row] = 1
+        for _ in range(_MAX_POLICY_ROUNDS):
+            future[row] = 0
+            values = bellman.action_value(x, grid.y, steps, rates, row)
+            _, x_next, mean = bellman.model.expected_step(x, grid.y, steps, rates)
+            own_share = (x_next > 0) * grid.cubic(marker, x_next, mean, last_row=row)
+            if own_share.any():
+                coupling = grid.across(mean[:, None], own_share[:, None]) @ bellman.noise
+                values = spsolve((identity - coupling).tocsc(), values, permc_spec="NATURAL")
+            future[row] = bellman.noise @ values
+            rates, improved = bellman.best(x, grid.y, steps, row)
+            if (values - improved <= _TOLERANCE * np.abs(values)).all():
+                break
+        else:
+            raise NotConverged(f"The dynamic programme's policy iteration did not settle at x = {inventory:g}.")
+        bellman.rates[0, row] = rates
+
+
+@functools.lru_cache(maxsize=32)
+def _cached(problem: Problem) -> Dp:
+    return Dp(problem)
+
+
+def optimum_of(problem: Problem) -> Dp:
+    """The default `Dp` of a problem, kept for the next caller. Users' functions may change, so theirs is not."""
+    own_functions = any(callable(value) for value in vars(problem).values())
+    too_large = problem.horizon is not None and problem.horizon / problem.dt > 100
+    return Dp(problem) if own_functions or too_large else _cached(problem)
