@@ -88,11 +88,24 @@ def evaluate(
     if wrapped:
         _run_through_wrappers(predict, env, seed, summary, unfinished, on_step)
     else:
-        batch_size = min(batch_size, getattr(policy, "max_batch", batch_size))
+        if codec.problem.is_random:  # a policy that solves each market anew may ask for few at a time
+            batch_size = min(batch_size, getattr(policy, "max_markets", batch_size))
         lanes = math.ceil(episodes / math.ceil(episodes / batch_size))
         _run_batched(predict, codec, lanes, seed, summary, unfinished, on_step)
     horizons, costs, impact, information, risk = summary
     return Evaluation(horizons, costs, impact, information, risk, unfinished)
+
+
+def replay_starts(env: Any, episodes: int, seed: int) -> Array:
+    """The index in the recorded flow at which each episode of `evaluate` starts."""
+    lanes = min(episodes, 65_536)
+    simulator = Simulator(codec_of(env), lanes, stride=lanes)
+    simulator.seed(seed, np.arange(lanes))
+    starts = []
+    for _ in range(0, episodes, lanes):
+        simulator.reset()
+        starts.append(simulator.row(at.FLOW_START).astype(np.int64))
+    return np.concatenate(starts)[:episodes]
 
 
 def is_wrapped(env: Any) -> bool:

@@ -26,6 +26,16 @@ def write_text(path: str | os.PathLike[str], text: str) -> None:
         scratch.write_bytes(text.encode())
 
 
+def refuse_overwrite(paths: list[Path], overwrite: bool) -> None:
+    """Check before the work starts that its results can be written."""
+    for path in paths:
+        existing = next(parent for parent in path.absolute().parents if parent.exists())
+        if not existing.is_dir() or path.is_dir():
+            raise ValueError(f"Cannot write {path}: {path if path.is_dir() else existing} is in the way.")
+        if path.exists() and not overwrite:
+            raise FileExistsError(f"{path} already exists. Choose another --out, or pass --overwrite.")
+
+
 def marked_encoding(head: bytes) -> str:
     """The encoding that a file's first bytes announce, by a byte-order mark or UTF-16's zero bytes."""
     if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):

@@ -12,7 +12,7 @@ from ofi_gym.problem import Problem
 
 MAX_STEPS = 1_000_000
 MIN_PARTICIPATION = 1e-3
-_HORIZONS_IN_LIMIT = 10
+_HORIZONS_IN_LIMIT = 20
 # Each episode of a replay must fit into one day, limit and all.
 _HORIZONS_IN_REPLAY_LIMIT = 3
 _FRACTIONS = (np.arange(16) + 0.5) / 16

@@ -56,8 +56,6 @@ def _replay(flow: Any = None, split: str = "train", **keywords: Any) -> Problem:
     problem = Problem(**{"dt": flow.dt} | keywords, replay=Replay(flow, split))
     if not math.isclose(problem.dt, flow.dt):
         raise ValueError(f"dt is {problem.dt:g}, but the flow has dt = {flow.dt:g}. Calibrate again with --dt.")
-    if problem.y0 != 0:
-        raise ValueError("y0 cannot be set in a replay: the recorded flow gives it.")
     return problem
 
 

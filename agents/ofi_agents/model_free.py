@@ -24,13 +24,13 @@ from ofi_gym import checks, files
 
 CLASSES: dict[str, Any] = {"ppo": PPO, "sac": SAC, "td3": TD3, "a2c": A2C, "dqn": DQN}
 MAX_BUFFER = 200_000_000
-_OWN = ("steps", "n_envs", "episode_cost", "final_learning_rate", "activation", "action_noise")
+_OWN = ("steps", "n_envs", "episode_cost", "final_learning_rate", "final_log_std", "activation", "action_noise")
 _POLICY = ("net_arch", "log_std_init", "ortho_init", "n_critics")
 _RESERVED = ("self", "policy", "env", "seed", "tensorboard_log", "_init_setup_model")
 
 
 class Falling:
-    """A learning rate that falls linearly. Archives name this class, so it must stay where it is."""
+    """A value that falls linearly through training. Archives name this class, so it must stay where it is."""
 
     def __init__(self, first: float, last: float) -> None:
         self.first, self.last = first, last
@@ -98,6 +98,21 @@ class _Reporting(BaseCallback):
         self.model.save(path)
 
 
+class _NarrowingExploration(BaseCallback):
+    """Moves the log standard deviation linearly. Left to learn it, the policy stops exploring too early."""
+
+    def __init__(self, first: float, last: float, total: int) -> None:
+        super().__init__()
+        self._log_std, self._total = Falling(first, last), total
+
+    def _on_step(self) -> bool:
+        return True
+
+    def _on_rollout_start(self) -> None:
+        log_std: Any = self.model.policy.log_std
+        log_std.requires_grad_(False).fill_(self._log_std(1 - self.model.num_timesteps / self._total))
+
+
 def check(settings: Settings) -> None:
     values = settings.hyperparameters
     arguments = [name for name in inspect.signature(CLASSES[settings.algorithm]).parameters if name not in _RESERVED]
@@ -106,6 +121,10 @@ def check(settings: Settings) -> None:
         checks.number(name, values[name], 1e-12, 1e6)
     checks.number("final_learning_rate", values["final_learning_rate"], 0, 1e6)
     activation_class(values["activation"])
+    if values.get("final_log_std", "learned") != "learned":
+        if settings.algorithm not in ("ppo", "a2c"):
+            raise ValueError(f"final_log_std is for ppo and a2c, not {settings.algorithm}.")
+        checks.number("final_log_std (or 'learned')", values["final_log_std"], -20, 2)
     for name, width in (("buffer_size", 1), ("n_steps", values["n_envs"])):
         checks.integer(name, values.get(name, 1), 1, MAX_BUFFER // width)
 
@@ -176,8 +195,11 @@ def train(settings: Settings, progress: Progress) -> Trained:
     _plain_weights(settings.algorithm, model.policy)  # so that a network that cannot be stored is refused now
     envs.seed(progress.training_seed(settings.seed))
     model.set_logger(configure(str(progress.logs), ["tensorboard"]))
+    values, callbacks = settings.hyperparameters, list[BaseCallback]([_Reporting(progress)])
+    if values.get("final_log_std", "learned") != "learned" and inner.codec.rates is None:
+        callbacks.append(_NarrowingExploration(values["log_std_init"], values["final_log_std"], progress.total))
     try:
-        model.learn(progress.total - progress.steps, _Reporting(progress), None, reset_num_timesteps=False)
+        model.learn(progress.total - progress.steps, callbacks, None, reset_num_timesteps=False)
     finally:
         model.logger.close()
     vars(model).pop("ofi_progress", None)

@@ -55,9 +55,13 @@ class Bellman:
         if self.model.codec.rates is not None:
             return rates, values
         refined = _golden_section(value, trials[np.maximum(index - 1, 0)], trials[np.minimum(index + 1, len(trials) - 1)])
-        # Q has a kink, or a jump, at the rate that just sells out. The margin survives a float32 action.
-        selling_out = np.clip(x / self.model.problem.dt * (1 + 1e-4), trials[0], trials[-1])
-        for candidate in (refined, selling_out):
+        # Q has a kink, or a jump, at the rate that just sells out. Candidates keep a margin on either side of
+        # it, so that the rounding of a float32 action cannot carry them across.
+        kink = x / self.model.problem.dt
+        margin = 1e-4 * kink + 1e-6 * self.model.codec.scales.typical_rate
+        short, beyond = (np.clip(kink + side * margin, trials[0], trials[-1]) for side in (-1, 1))
+        refined = np.where((refined > short) & (refined < beyond), beyond, refined)
+        for candidate in (refined, beyond) if self.smooth else (refined, short, beyond):
             candidate_values = value(candidate)
             better = candidate_values <= values
             rates, values = np.where(better, candidate, rates), np.where(better, candidate_values, values)

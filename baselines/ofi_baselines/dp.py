@@ -136,7 +136,8 @@ def _march_in_inventory(bellman: Bellman) -> None:
                 coupling = grid.across(mean[:, None], own_share[:, None]) @ bellman.noise
                 values = spsolve((identity - coupling).tocsc(), values, permc_spec="NATURAL")
             future[row] = bellman.noise @ values
-            rates, improved = bellman.best(x, grid.y, steps, row)
+            found, improved = bellman.best(x, grid.y, steps, row)
+            rates = np.where(improved <= values, found, rates)  # a search that misses must not undo progress
             if (values - improved <= _TOLERANCE * np.abs(values)).all():
                 break
         else:

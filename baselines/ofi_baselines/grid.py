@@ -35,6 +35,8 @@ def domain_of(problem: Problem, x_max: float | None = None, y_core: tuple[float,
     x = x_max or span(problem.x0)[1]
     horizon = problem.horizon or 1.5 * typical_horizon(problem, x, 0.0)
     time = horizon / per_bucket(problem)
+    if problem.information != "running" and problem.horizon is None:
+        time *= 10  # it can pay to hold back a sliver until the imbalance has faded
     noise = problem.sigma * math.sqrt(relaxed(2 * problem.beta, time))
     rates = np.minimum(x / horizon * np.array([0.5, 1, 2, 4, 8]), scales_of(problem).max_rate)[:, None]
     durations = x / rates / per_bucket(problem)
@@ -62,7 +64,9 @@ class Grid:
         self.x[0] = 1e-3 * self.x[1]
         stretch = uncompiled(interpolation.stretch)
         first, last = (stretch(edge, domain.y_width) for edge in domain.y_edges)
-        stretched, spacing = np.linspace(first, last, columns + 1, retstep=True)
+        spacing = (last - first) / (columns - 1)
+        first = math.floor(first / spacing) * spacing  # y = 0 is a node, since costs can have a kink there
+        stretched = first + spacing * np.arange(columns + 1)
         fourth = stretched**4
         self.y = np.sign(stretched) * np.sqrt((fourth + np.sqrt(fourth * (fourth + 4 * domain.y_width**2))) / 2)
         self.shape = (rows + 1, columns + 1)

@@ -7,7 +7,7 @@ from ofi_gym.kernel.jit import helper, inline, kernel
 Array = np.ndarray
 
 CENTRAL, BACKWARD, FORWARD, SECOND = range(4)
-WORK_ROWS = 16
+WORK_ROWS = 20
 _SCAN_STRIDE = 64
 
 
@@ -51,18 +51,23 @@ def _best_of_menu(menu: Array, v_x: float, v_y: float) -> int:
 
 
 @helper
-def _choose_slopes(stencils: Array, y: Array, leaks: Array, beta: float, diffusion: float, slopes: Array) -> None:
-    """Central differences where diffusion keeps them from oscillating, blending into upwind ones elsewhere."""
+def _choose_slopes(
+    stencils: Array, y: Array, leaks: Array, beta: float, diffusion: float, reverting: Array, slopes: Array
+) -> None:
+    """Central differences where diffusion keeps them from oscillating, blending into upwind ones elsewhere.
+
+    Mean reversion and leakage each get their own side, so that neither turns downwind when the rate changes.
+    """
     last = len(y) - 1
     for j in range(last + 1):
-        drift = -beta * y[j] - leaks[j]
         upwind = 1.0
         if 0 < j < last:
-            transport = abs(drift) * (y[j + 1] - y[j - 1]) / 4
+            transport = (abs(beta * y[j]) + abs(leaks[j])) * (y[j + 1] - y[j - 1]) / 4
             upwind = 1 - diffusion / transport if transport > diffusion else 0.0
-        side = FORWARD if drift > 0 else BACKWARD
         for k in range(5):
-            slopes[k, j] = upwind * stencils[side, k, j] + (1 - upwind) * stencils[CENTRAL, k, j]
+            central = (1 - upwind) * stencils[CENTRAL, k, j]
+            reverting[k, j] = central + upwind * stencils[FORWARD if y[j] < 0 else BACKWARD, k, j]
+            slopes[k, j] = central + upwind * stencils[FORWARD if leaks[j] < 0 else BACKWARD, k, j]
 
 
 @kernel
@@ -85,7 +90,7 @@ def march(
     """
     beta, diffusion, eta, power, typical = model
     rate, impact, leak, history, previous = work[0], work[1], work[2], work[3], work[4]
-    slopes, bands = work[5:10], work[10:15]
+    slopes, reverting, bands = work[5:10], work[10:15], work[15:20]
     size = len(y)
     for i in range(len(x)):
         # v_x = weight·v − history
@@ -94,12 +99,13 @@ def march(
             before = costs[1, j] if i == 0 else values[i - 1, j]
             history[j] = weight * (before if i < 2 else (4 * before - values[i - 2, j]) / 3)
             previous[j] = np.inf
-        _choose_slopes(stencils, y, leak, beta, diffusion, slopes)
+        _choose_slopes(stencils, y, leak, beta, diffusion, reverting, slopes)
         row, converged = values[i], False
         for _ in range(100 + size):
             for j in range(size):
                 for k in range(5):
-                    bands[k, j] = (beta * y[j] + leak[j]) * slopes[k, j] - diffusion * stencils[SECOND, k, j]
+                    drift = beta * y[j] * reverting[k, j] + leak[j] * slopes[k, j]
+                    bands[k, j] = drift - diffusion * stencils[SECOND, k, j]
                 bands[2, j] += rate[j] * weight
                 row[j] = impact[j] + costs[0, j] + risks[i] + rate[j] * history[j]
             _solve_banded(bands, row)

@@ -25,10 +25,10 @@ def _positions(axes: Axes, rows: int, columns: int, x: float, y: float) -> tuple
 
 @inline
 def _lagrange(position: float, last: int) -> tuple[int, tuple[float, float, float, float]]:
-    """The first of four nodes up to `last`, and their weights. With fewer than four, it is linear."""
+    """The first of four nodes up to `last`, and their weights. With fewer, it is linear in position²."""
     if last < 3:
         first = max(min(int(position), last - 1), 0)
-        share = min(position - first, 1.0) if last else 0.0
+        share = min((position**2 - first**2) / (2 * first + 1), 1.0) if last else 0.0
         return first, (1 - share, share, 0.0, 0.0)
     first = max(min(int(position) - 1, last - 3), 0)
     a = position - first

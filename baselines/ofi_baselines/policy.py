@@ -106,7 +106,7 @@ class PerPoint(Baseline):
     """For parameters that change each episode: it reads them from the observation, and solves for each set."""
 
     remembers = True
-    max_batch = 32  # `evaluate` keeps to this, so that few solutions are needed at once
+    max_markets = 16  # `evaluate` keeps to this, so that few solutions are needed at once
     _MAX_KEPT = 256
 
     def __init__(self, name: str, codec: Codec, build: Callable[[Codec], Baseline]) -> None:
@@ -128,6 +128,8 @@ class PerPoint(Baseline):
 
     def rates(self, view: View, memory: Array, starting: Array) -> Array:
         markets = np.column_stack([view[name] for name in self.codec.problem.market])
+        if (markets == markets[0]).all():
+            return self._policy_at(tuple(markets[0])).rates(view, memory, starting)
         points, groups = np.unique(markets, axis=0, return_inverse=True)
         if len(points) > self._MAX_KEPT:
             raise ValueError(f"{self.name} solves each market anew, and has a limit of {self._MAX_KEPT} in a batch.")

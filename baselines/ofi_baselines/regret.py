@@ -91,23 +91,26 @@ def mean_interval(samples: Array) -> tuple[float, float]:
     return float(samples.mean()) - half, float(samples.mean()) + half
 
 
-def grade(policy: Any, env: Any, episodes: int = 20_000, seed: int = 0, points: int = 16) -> Grade:
+def grade(policy: Any, env: Any, episodes: int = 20_000, seed: int = 0, points: int = 16, optimum: Dp | None = None) -> Grade:
     """Grade anything that `evaluate` takes, by the expected sum of advantages along its own paths.
 
     Where the parameters change each episode, the episodes are shared among `points` fresh parameter points.
+    `optimum` is a `Dp` of the same problem, to use in place of the default one.
     """
     codec = codec_of(env)
     episodes = checks.integer("episodes", episodes, 1, MAX_EPISODES)
     if codec.problem.replay is not None:
         raise NoSolution("Recorded flow has no known optimum. Compare policies with ofi_gym.evaluate.")
+    if optimum is not None and optimum.problem != codec.problem:
+        raise ValueError("optimum was solved for another problem than the environment's.")
     if not codec.problem.is_random:
-        return _grade_fixed(policy, env, episodes, seed)
+        return _grade_fixed(policy, env, episodes, seed, optimum or optimum_of(codec.problem))
     if is_wrapped(env):
         raise ValueError("grade pins the parameters, which would drop the wrappers. Make the env with point={...}.")
     pinned = draw_points(codec.problem, points, seed)
     each = -(-episodes // points)
     grades = [
-        _grade_fixed(policy, Codec(problem, codec.normalize), each, (seed + index) % 2**64)
+        _grade_fixed(policy, Codec(problem, codec.normalize), each, (seed + index) % 2**64, optimum_of(problem))
         for index, problem in enumerate(pinned)
     ]
     return _pooled(grades, tuple(problem.market for problem in pinned))
@@ -153,9 +156,8 @@ def _bin(values: Array, edges: Array) -> Array:
     return np.clip((values - edges[0]) / (edges[1] - edges[0]), 0, len(edges) - 2).astype(int)
 
 
-def _grade_fixed(policy: Any, env: Any, episodes: int, seed: int) -> Grade:
+def _grade_fixed(policy: Any, env: Any, episodes: int, seed: int, optimum: Dp) -> Grade:
     codec = codec_of(env)
-    optimum = optimum_of(codec.problem)
     ledger = _Ledger(optimum, codec, episodes)
     evaluation = evaluate(policy, env, episodes, seed, on_step=ledger)
     same_start = not np.ptp(ledger.starts, axis=1).any()

@@ -2,12 +2,17 @@
 
 import json
 import sys
-import tomllib
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+from rich import box
+from rich.table import Table
+from rich.text import Text
 from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
+
+from ofi_bench.assignments import parse_assignments
+from ofi_gym.registry import resolve
 
 EnvId = Annotated[
     str | None,
@@ -21,6 +26,11 @@ Settings = Annotated[
     typer.Option("--set", metavar="NAME=VALUE", help="An environment keyword, as in kappa=5. Repeatable."),
 ]
 Seed = Annotated[int, typer.Option("--seed", min=0, max=2**32 - 1, help="Seed of all randomness.")]
+Hyperparameters = Annotated[
+    list[str] | None,
+    typer.Option("--hp", metavar="NAME=VALUE", help="Override a hyperparameter, as in n_envs=256. Repeatable."),
+]
+Steps = Annotated[int | None, typer.Option("--steps", help="Environment steps to train for. Default: the preset's.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document on stdout, and nothing else.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what is already at --out.")]
 
@@ -31,35 +41,47 @@ def console(stderr: bool = False) -> Console:
     return Console(stderr=stderr, markup=False, highlight=False, emoji=False, width=width)
 
 
+def say(*lines: str, stderr: bool = False) -> None:
+    for line in lines:
+        print(line, file=sys.stderr if stderr else sys.stdout)
+
+
 def print_json(document: Any) -> None:
     print(json.dumps(document, indent=2, allow_nan=False))
 
 
-def parse_assignments(assignments: list[str] | None, flag: str = "--set") -> dict[str, Any]:
-    """Turn `name=value` words into keywords. A value is TOML, a bare word, or a bare list such as 1,3."""
-    parsed = {}
-    for assignment in assignments or []:
-        name, equals, text = (part.strip() for part in assignment.partition("="))
-        if not (name and equals and text):
-            raise ValueError(f"{flag} takes name=value, not {assignment!r}.")
-        parsed[name] = _parse_value(text)
-    return parsed
+def chosen_env(env: str | None, settings: list[str] | None, **keywords: Any) -> tuple[str, dict[str, Any]]:
+    """The id and the keywords that --env and --set ask for, on top of `keywords`, which can hold a scenario."""
+    assigned = parse_assignments(settings)
+    if "env_id" in assigned:
+        raise ValueError("Choose the environment with --env.")
+    return resolve(env, **keywords | assigned)
 
 
-def _parse_value(text: str) -> Any:
-    try:
-        return int(text) if text.lstrip("+-").isdigit() else float(text)
-    except ValueError:
-        pass
-    for spelling in (text, text.lower(), f"[{text.strip('()')}]"):
-        try:
-            return tomllib.loads(f"value = {spelling}")["value"]
-        except tomllib.TOMLDecodeError:
-            continue
-    return text
+def chosen_hyperparameters(assignments: list[str] | None, steps: int | None) -> dict[str, Any]:
+    return parse_assignments(assignments, "--hp") | ({} if steps is None else {"steps": steps})
 
 
-def refuse_overwrite(paths: list[Path], overwrite: bool) -> None:
-    for path in paths:
-        if path.exists() and not overwrite:
-            raise FileExistsError(f"{path} already exists. Choose another --out, or pass --overwrite.")
+def progress_bar(transient: bool) -> Progress:
+    """A bar on stderr, where it cannot mix with a JSON document."""
+    text = TextColumn("{task.description}", markup=False)
+    return Progress(text, BarColumn(), TaskProgressColumn(), TimeRemainingColumn(elapsed_when_finished=True), console=console(stderr=True), transient=transient, disable=not sys.stderr.isatty())
+
+
+def print_table(headers: list[str], rows: list[list[str]], text_columns: int = 1) -> None:
+    """A table that is never cut. In a narrow terminal it is printed in parts, each with the first column."""
+    out = console()
+    widths = [max(len(cell) for cell in column) + 2 for column in zip(headers, *rows, strict=True)]
+    parts = [[0]]
+    for column in range(1, len(headers)):
+        if column >= text_columns and len(parts[-1]) > 1 and sum(widths[k] for k in parts[-1]) + widths[column] > out.width:
+            parts.append([0])
+        parts[-1].append(column)
+    for part in parts:
+        table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
+        for k in part:
+            table.add_column(Text(headers[k]), justify="left" if k < text_columns else "right", overflow="fold")
+        for row in rows:
+            table.add_row(*(Text(row[k]) for k in part))
+        out.print(table)
+        out.print()

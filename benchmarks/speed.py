@@ -1,0 +1,199 @@
+"""The speed targets of docs/performance.md, each as a ratio to a yardstick that is timed in the same run.
+
+Usage: python benchmarks/speed.py [NAME ...]. The exit status is 1 if a target is missed.
+"""
+
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from functools import partial
+from itertools import cycle, islice
+from pathlib import Path
+from statistics import median
+from typing import NamedTuple
+
+import gymnasium as gym
+import numpy as np
+
+import ofi_baselines
+import ofi_gym
+from ofi_bench import table_one
+
+ENV = "OFIExecution-v0"
+
+
+class Row(NamedTuple):
+    work: str
+    measured: float
+    relation: str
+    target: float
+    detail: str
+
+    @property
+    def holds(self) -> bool:
+        return self.measured >= self.target if self.relation == ">=" else self.measured <= self.target
+
+
+def seconds(work: Callable[[], object]) -> float:
+    start = time.perf_counter()
+    work()
+    return time.perf_counter() - start
+
+
+def side_by_side(*works: Callable[[], object], rounds: int = 9) -> list[float]:
+    """Median times, after a warm-up. The works take turns, so that a busy machine slows them alike."""
+    times = [[seconds(work) for work in works] for _ in range(rounds + 1)]
+    return [median(column) for column in zip(*times[1:], strict=True)]
+
+
+def random_actions(space: gym.Space) -> Iterator:
+    space.seed(0)
+    return cycle([space.sample() for _ in range(61)])
+
+
+def stepping(step: Callable, actions: Iterator, count: int) -> Callable[[], None]:
+    def work() -> None:
+        for action in islice(actions, count):
+            _ = step(action)  # kept until the next step, as a training loop would
+
+    return work
+
+
+def vector() -> Iterator[Row]:
+    for size, count in ((1024, 1000), (65_536, 60)):
+        works = []
+        for env_id in (ENV, "CartPole-v1"):
+            envs = gym.make_vec(env_id, size, "vector_entry_point")
+            envs.reset(seed=0)
+            works.append(stepping(envs.step, random_actions(envs.action_space), count))
+        ours, theirs = side_by_side(*works)
+        yield Row(f"make_vec, {size:,} envs / CartPole", theirs / ours, ">=", 7, f"{size * count / ours / 1e6:.0f}M steps/s")
+
+
+def single() -> Iterator[Row]:
+    def work(env_id: str) -> Callable[[], None]:
+        env = gym.make(env_id)
+        env.reset(seed=0)
+        actions = random_actions(env.action_space)
+
+        def run() -> None:
+            for action in islice(actions, 20_000):
+                _, _, terminated, truncated, _ = env.step(action)
+                if terminated or truncated:
+                    env.reset()
+
+        return run
+
+    ours, theirs = side_by_side(work(ENV), work("CartPole-v1"))
+    yield Row("gym.make / CartPole", theirs / ours, ">=", 1.5, f"{20 / ours:.0f}k steps/s")
+
+
+def sb3() -> Iterator[Row]:
+    from stable_baselines3.common.vec_env import DummyVecEnv
+
+    import ofi_agents
+
+    native, dummy = ofi_agents.ExecutionVecEnv(ENV, 1024), DummyVecEnv([partial(gym.make, ENV)] * 1024)
+    actions = random_actions(gym.vector.utils.batch_space(native.action_space, 1024))
+    native.reset(), dummy.reset()
+    ours, theirs = side_by_side(stepping(native.step, actions, 500), stepping(dummy.step, actions, 10))
+    yield Row("SB3 VecEnv / DummyVecEnv", 50 * theirs / ours, ">=", 50, f"{1024 * 500 / ours / 1e6:.1f}M steps/s")
+
+    spent, step_wait = [], ofi_agents.ExecutionVecEnv.step_wait
+
+    def timed(self):
+        start = time.perf_counter()
+        result = step_wait(self)
+        spent.append(time.perf_counter() - start)
+        return result
+
+    ofi_agents.ExecutionVecEnv.step_wait = timed
+    with tempfile.TemporaryDirectory() as folder:
+        ofi_agents.train("ppo", Path(folder) / "warm-up", hyperparameters={"steps": 1})
+        spent.clear()
+        total = ofi_agents.train("ppo", Path(folder) / "run", hyperparameters={"steps": 2_000_000}).record["seconds"]
+    ofi_agents.ExecutionVecEnv.step_wait = step_wait
+    yield Row("SB3 VecEnv, % of PPO's training time", 100 * sum(spent) / total, "<=", 10, f"of {total:.0f} s")
+
+
+def draw_normals(count: int) -> None:
+    """Into a buffer that stays in cache, which is NumPy at its fastest."""
+    generator, buffer = np.random.default_rng(0), np.empty(100_000)
+    for _ in range(count // len(buffer)):
+        generator.standard_normal(out=buffer)
+
+
+def solvers() -> Iterator[Row]:
+    results = table_one.simulate(100_000)
+    steps = int(sum(np.ceil(result.horizons / table_one.DT).sum() for result in results.values()))
+    ours, theirs = side_by_side(partial(table_one.simulate, 100_000), partial(draw_normals, steps), rounds=3)
+    yield Row("Table 1 / a normal for each step", ours / theirs, "<=", 4, f"{ours:.1f} s, {steps / 1e6:.0f}M steps")
+    ours, theirs = side_by_side(partial(ofi_baselines.Hjb, ofi_gym.Problem()), partial(draw_normals, 30_000_000), rounds=5)
+    yield Row("hjb solve / 30M normals", ours / theirs, "<=", 1, f"{1000 * ours:.0f} ms")
+
+
+def in_fresh_process(setup: str, work: str) -> tuple[float, float]:
+    """Seconds that `work` takes, and the process's peak memory in GB (Linux)."""
+    peak = "[line.split()[1] for line in open('/proc/self/status') if 'VmHWM' in line][0]"
+    code = f"import time\n{setup}\nstart = time.perf_counter()\n{work}\nprint(time.perf_counter() - start, {peak})"
+    taken, kilobytes = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    return float(taken), float(kilobytes) * 1024 / 1e9
+
+
+def evaluation() -> Iterator[Row]:
+    setup = f"import gymnasium, ofi_gym, ofi_baselines\nenv = gymnasium.make('{ENV}')\n"
+    setup += "policy = ofi_baselines.make('hjb', env)\nofi_gym.evaluate(policy, env, 10)"
+    (small, _), (large, memory) = (in_fresh_process(setup, f"ofi_gym.evaluate(policy, env, {n})") for n in (10**6, 10**7))
+    yield Row("evaluate, 10M episodes, GB", memory, "<=", 1, f"{large:.0f} s")
+    yield Row("evaluate, time of 10M / 1M", large / small, "<=", 12, "10 is linear")
+
+
+def start_up() -> Iterator[Row]:
+    first_step = f"import gymnasium, ofi_gym\nenv = gymnasium.make('{ENV}')\nenv.reset()\nenv.step(env.action_space.sample())"
+    times = [[in_fresh_process("", work)[0] for work in (first_step, "import gymnasium")] for _ in range(8)]
+    ours, theirs = (median(column) for column in zip(*times[1:], strict=True))
+    yield Row("import and first step / import gymnasium", ours / theirs, "<=", 5, f"{ours:.2f} s")
+
+
+def tape() -> Iterator[Row]:
+    import polars as pl
+
+    from ofi_gym.market import synthetic_trades
+
+    setup = "import polars, ofi_gym.market as market\nmarket.calibrate(market.synthetic_trades(1))"
+    for layout in ("Binance", "ISO times"):
+        measured = []
+        for millions in (1, 10):
+            trades = synthetic_trades(10, millions * 100_000)
+            if layout == "Binance":
+                quote = (pl.col("price") * pl.col("size")).round(2)
+                columns = {"qty": "size", "quote_qty": quote, "time": pl.col("time").dt.epoch("ms")}
+                trades = trades.with_row_index("id").select("id", "price", **columns, is_buyer_maker=pl.col("side") == "sell")
+            with tempfile.TemporaryDirectory() as folder:
+                path = str(Path(folder) / "trades.csv")
+                trades.write_csv(path)
+                works = (f"market.calibrate({path!r})", f"polars.read_csv({path!r})")
+                measured.append(np.median([[in_fresh_process(setup, work) for work in works] for _ in range(3)], axis=0))
+        (small, _), ((ours, memory), (theirs, _)) = measured
+        yield Row(f"calibrate 10M trades, {layout} / Polars", ours / theirs, "<=", 3, f"{ours:.1f} s")
+        yield Row(f"calibrate 10M trades, {layout}, GB", memory, "<=", 2, f"{small[1]:.2f} GB for 1M")
+        yield Row(f"calibrate, {layout}, time of 10M / 1M", ours / small[0], "<=", 12, "10 is linear")
+
+
+def main(names: list[str]) -> int:
+    groups = {group.__name__: group for group in (vector, single, sb3, solvers, evaluation, start_up, tape)}
+    if set(names) - set(groups):
+        sys.exit(f"Choose from: {', '.join(groups)}")
+    missed = 0
+    for name in names or groups:
+        for row in groups[name]():
+            missed += not row.holds
+            verdict = "ok" if row.holds else "MISSED"
+            print(f"{row.work:<44}{row.measured:8.2f}  {row.relation} {row.target:<4} {verdict:<7}{row.detail}", flush=True)
+    return int(missed > 0)
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))

@@ -1,0 +1,66 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ofi_bench.assignments import parse_assignments
+from ofi_bench.cli import options
+from ofi_gym import files
+
+
+def command(
+    policies: Annotated[
+        list[str] | None,
+        typer.Argument(help="Baselines (hjb, vwap:stages=4), run folders, or pretrained-ppo.", show_default=False),
+    ] = None,
+    env: options.EnvId = None,
+    scenario: options.ScenarioName = None,
+    settings: options.Settings = None,
+    assume: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=VALUE", help="Build the baselines under this wrong value. Repeatable."),
+    ] = None,
+    episodes: Annotated[int, typer.Option(help="Episodes for each policy.")] = 100_000,
+    points: Annotated[int, typer.Option(help="Parameter points to grade at, in OFIRandomized-v0.")] = 16,
+    seed: options.Seed = 0,
+    out: Annotated[Path | None, typer.Option(help="Folder for report.html, results.json and results.csv.")] = None,
+    overwrite: options.Overwrite = False,
+    as_json: options.AsJson = False,
+) -> None:
+    """Score baselines and trained agents on the same order flow.
+
+    If no baseline is named, all that have a meaning take part. Without --env and --scenario, the environment
+    is the one that the first run was trained on.
+    """
+    from ofi_bench import entries, results, scoring
+
+    if out:
+        files.refuse_overwrite([out / name for name in results.FILES], overwrite)
+    env_id, keywords = env, {"scenario": scenario}
+    runs = [entries.load_run(spec) for spec in policies or [] if not entries.names_baseline(spec)]
+    if runs and not (env or scenario):
+        runs[0].make_env().close()  # it says so if the environment cannot be rebuilt
+        env_id, keywords = runs[0].settings.env, dict(runs[0].settings.keywords)
+        keywords.pop("split", None)
+    env_id, keywords = options.chosen_env(env_id, settings, **keywords)
+    with options.progress_bar(transient=True) as bar:
+        task = bar.add_task("Solving", total=None)
+        result = scoring.benchmark(
+            policies or [],
+            env_id,
+            episodes=episodes,
+            seed=seed,
+            assume=parse_assignments(assume, "--assume"),
+            points=points,
+            on_progress=lambda done, total, name: bar.update(task, completed=done, total=total, description=name),
+            **keywords,
+        )
+    written = results.save(result, out, overwrite) if out else []
+    if as_json:
+        return options.print_json(results.document(result))
+    options.say(results.heading(result), "")
+    options.print_table(*results.table(result))
+    options.say(*results.notes(result))
+    if result.skipped:
+        options.say(f"No meaning here: {', '.join(result.skipped)}. Name one to see why.")
+    options.say(*(f"Wrote {path}" for path in written))

@@ -1,0 +1,77 @@
+import json
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ofi_bench.assignments import parse_assignments
+from ofi_bench.cli import options
+from ofi_gym import files, threads
+
+
+def command(
+    algo: Annotated[list[str] | None, typer.Option(help="Presets: repeat it, or use commas. Default: ppo.")] = None,
+    scenario: Annotated[
+        list[str] | None, typer.Option(metavar="NAME_OR_FILE", help="Scenarios: repeat it, or use commas.")
+    ] = None,
+    seeds: Annotated[int, typer.Option(min=1, max=10_000, help="How many seeds, counting up from --seed.")] = 3,
+    seed: options.Seed = 0,
+    env: options.EnvId = None,
+    settings: options.Settings = None,
+    steps: options.Steps = None,
+    hyperparameters: options.Hyperparameters = None,
+    episodes: Annotated[int, typer.Option(help="Episodes to grade each run on.")] = 20_000,
+    evaluation_seed: Annotated[int, typer.Option(min=0, max=2**32 - 1, help="Seed of those episodes.")] = 0,
+    workers: Annotated[int | None, typer.Option(min=1, max=1024, help="Local processes. Default: one a core.")] = None,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
+    out: Annotated[Path, typer.Option(help="Folder of the runs and the summary.")] = Path("runs/sweep"),
+    as_json: options.AsJson = False,
+) -> None:
+    """Train and grade algorithms × scenarios × seeds. Run it again to finish an interrupted sweep."""
+    from ofi_bench import results
+    from ofi_bench.sweeps import plan, summary
+
+    files.refuse_overwrite([out / "sweep.json"], overwrite=True)
+    jobs, failed = plan.make_jobs(
+        _split(algo) or ["ppo"],
+        _split(scenario),
+        range(seed, seed + seeds),
+        env,
+        parse_assignments(settings),
+        options.chosen_hyperparameters(hyperparameters, steps),
+        episodes,
+        evaluation_seed,
+    )
+    missing = [job for job in jobs if plan.stored_score(job, out) is None]
+    print(f"{len(jobs) - len(missing)} of {len(jobs)} runs are already finished.", file=sys.stderr)
+    try:
+        with options.progress_bar(transient=True) as bar:
+            task = bar.add_task("Training", total=len(missing))
+
+            def on_end(job: plan.Job, error: str | None) -> None:
+                print(f"{'Failed' if error else 'Finished'} {job.name}", file=sys.stderr, flush=True)
+                bar.advance(task)
+
+            if missing:
+                failed |= plan.run_jobs(missing, out, workers or threads.available_cores(), scheduler, on_end)
+    except KeyboardInterrupt:
+        print("Stopped. Finished runs are kept: repeat the command to do the rest.", file=sys.stderr)
+        raise typer.Exit(130) from None
+
+    document = summary.summarise([(job, score) for job in jobs if (score := plan.stored_score(job, out))], failed)
+    files.write_text(out / "sweep.json", json.dumps(document, indent=2) + "\n")
+    files.write_text(out / "sweep.csv", results.csv_text([run | {"format": summary.FORMAT} for run in document["runs"]]))
+    if as_json:
+        options.print_json(document)
+    else:
+        options.print_table(*summary.table(document), text_columns=3)
+    for name, error in failed.items():
+        print(f"Error: {name}: {error}", file=sys.stderr)
+    if failed:
+        raise typer.Exit(1)
+
+
+def _split(values: list[str] | None) -> list[str]:
+    parts = ([value] if Path(value).is_file() else value.split(",") for value in values or [])
+    return [name.strip() for names in parts for name in names if name.strip()]

@@ -1,0 +1,61 @@
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ofi_bench.cli import options
+from ofi_gym.scenario import DEFAULT_ENV
+
+
+def command(
+    algo: Annotated[str, typer.Option(help="A preset: ppo, sac, td3, a2c, dqn, backprop, or see `list`.")] = "ppo",
+    env: options.EnvId = None,
+    scenario: options.ScenarioName = None,
+    settings: options.Settings = None,
+    steps: options.Steps = None,
+    hyperparameters: options.Hyperparameters = None,
+    seed: options.Seed = 0,
+    out: Annotated[Path | None, typer.Option(help="The run folder. Default: runs/ALGO-SEED.")] = None,
+    resume: Annotated[bool, typer.Option("--resume", help="Go on from the checkpoint in --out.")] = False,
+    overwrite: options.Overwrite = False,
+    checkpoint_seconds: Annotated[float, typer.Option(help="Time between checkpoints.")] = 30.0,
+    as_json: options.AsJson = False,
+) -> None:
+    """Train an agent, and save it as a run folder with TensorBoard logs."""
+    import ofi_agents
+
+    out = out or Path("runs") / f"{algo}-{seed}"
+    env_id, keywords = options.chosen_env(env, settings, scenario=scenario)
+    with options.progress_bar(transient=True) as bar:
+        task = bar.add_task(f"Training {algo}", total=None)
+
+        def show(done: int, total: int, cost: float) -> None:
+            bar.update(task, completed=done, total=total, description=f"Training {algo}: mean cost {cost:.4g}")
+
+        try:
+            run = ofi_agents.train(
+                algo,
+                out,
+                None if env is None and env_id == DEFAULT_ENV else env_id,  # None lets dqn take its own
+                seed=seed,
+                hyperparameters=options.chosen_hyperparameters(hyperparameters, steps),
+                resume=resume,
+                overwrite=overwrite,
+                checkpoint_seconds=checkpoint_seconds,
+                on_progress=show,
+                **keywords,
+            )
+        except KeyboardInterrupt:
+            advice = "The old run is untouched." if overwrite else "Repeat the command with --resume to go on."
+            options.console(stderr=True).print(f"Stopped. {advice}")
+            raise typer.Exit(130) from None
+    record = run.record
+    if as_json:
+        shown = ("format", "settings", "model_free", "steps", "seconds", "versions")
+        return options.print_json({"run": str(out)} | {name: record[name] for name in shown})
+    label = "model-free" if run.model_free else "model-based"
+    options.say(
+        f"Trained {algo} ({label}) on {run.settings.env}: {record['steps']:,} steps in {record['seconds']:.0f} s.",
+        f"Grade it with: ofi-gym benchmark {shlex.quote(str(out))}",
+    )

@@ -1,0 +1,77 @@
+"""The policies of a benchmark, from names, run folders or objects."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import ofi_agents
+import ofi_baselines
+from ofi_agents.runs import PRETRAINED
+from ofi_baselines.catalog import is_baseline
+from ofi_bench.assignments import parse_assignments
+from ofi_gym import Transferred, checks, codec_of
+
+Policies = Sequence[Any] | Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Entry:
+    """`policy` acts in the benchmark's environment; `source` is the baseline or run behind it."""
+
+    name: str
+    kind: str
+    policy: Any
+    source: Any
+
+    @property
+    def is_agent(self) -> bool:
+        return self.kind != "baseline"
+
+
+def names_baseline(spec: Any) -> bool:
+    return isinstance(spec, ofi_baselines.Baseline) or (isinstance(spec, str) and is_baseline(spec.split(":")[0]))
+
+
+def load_run(spec: Any) -> ofi_agents.Run:
+    if spec != PRETRAINED and not Path(spec).expanduser().exists():
+        raise checks.unknown("baseline or run folder", str(spec), [*ofi_baselines.BASELINES, PRETRAINED])
+    return ofi_agents.load(spec)
+
+
+def make_entry(spec: Any, env: Any, assumed: Any = None, name: str | None = None) -> Entry:
+    """`spec` is a baseline's name, with any options as in vwap:stages=4, or a run, its folder, or a policy."""
+    if isinstance(spec, str) and names_baseline(spec):
+        base, *options = spec.split(":")
+        baseline = ofi_baselines.make(base, assumed or env, **parse_assignments(options, f"An option of {base}"))
+        return Entry(name or spec, "baseline", Transferred(baseline, assumed, env) if assumed else baseline, baseline)
+    if isinstance(spec, str | Path):
+        name, spec = name or str(spec), load_run(spec)
+    if not isinstance(spec, ofi_agents.Run | ofi_baselines.Baseline):
+        return Entry(name or getattr(spec, "__name__", type(spec).__name__), "policy", spec, spec)
+    codec = codec_of(env)
+    same_spaces = spec.codec.to_record() == codec.to_record()
+    policy = spec if same_spaces else Transferred(spec, spec.codec, env)
+    if isinstance(spec, ofi_baselines.Baseline):
+        return Entry(name or spec.name, "baseline", policy, spec)
+    kind = "model-free agent" if spec.model_free else "model-based agent"
+    return Entry(name or str(spec.folder), kind, policy, spec)
+
+
+def make_entries(policies: Policies, env: Any, assumed: Any, add_baselines: bool) -> tuple[list[Entry], dict[str, str]]:
+    """The entries, and for each baseline that was to be added but has no meaning here, the reason."""
+    named = policies.items() if isinstance(policies, Mapping) else [(None, spec) for spec in policies]
+    entries = [make_entry(spec, env, assumed, name) for name, spec in named]
+    skipped = {}
+    for name in ofi_baselines.BASELINES if add_baselines else ():
+        try:
+            entries.append(make_entry(name, env, assumed))
+        except ofi_baselines.NoSolution as error:
+            skipped[name] = str(error).removeprefix(f"{name} cannot run here. ")
+    if not entries:
+        raise ValueError(f"No baseline can run here. {skipped.get('vwap', '')}")
+    names = [entry.name for entry in entries]
+    for name in names:
+        if names.count(name) > 1:
+            raise ValueError(f"{name!r} is given twice. Each policy needs a name of its own.")
+    return entries, skipped

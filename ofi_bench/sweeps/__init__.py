@@ -1,0 +1,1 @@
+"""Algorithms × scenarios × seeds, in local processes or on a Dask cluster."""

@@ -1,0 +1,57 @@
+"""Where jobs run. Each executor yields (job, its files or its error) as jobs end."""
+
+from collections.abc import Generator
+from concurrent import futures
+
+from ofi_bench.sweeps.job import Job, run_job, stop_local_jobs
+
+Outcomes = Generator[tuple[Job, dict[str, bytes] | Exception], None, None]
+
+_CONNECT_SECONDS = 10
+_WORKER_WAIT_SECONDS = 300
+
+
+def locally(jobs: list[Job], workers: int) -> Outcomes:
+    pool = futures.ThreadPoolExecutor(workers)
+    pending = {pool.submit(run_job, job): job for job in jobs}
+    try:
+        for future in futures.as_completed(list(pending)):
+            job, error = pending.pop(future), future.exception()
+            yield job, error if isinstance(error, Exception) else future.result()
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+        # A job that was just being started has no process to stop yet.
+        while futures.wait([future for future in pending if not future.cancelled()], 0.05).not_done:
+            stop_local_jobs()
+
+
+def on_cluster(jobs: list[Job], address: str) -> Outcomes:
+    """Dask runs a lost worker's job again elsewhere. Workers need ofi-gym[agents], and no shared disk."""
+    try:
+        import distributed
+    except ImportError:
+        raise ModuleNotFoundError(
+            '--scheduler needs Dask, from the extra ofi-gym[cluster]. In a clone, run: pip install ".[cluster]"'
+        ) from None
+    try:
+        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise ConnectionError(f"No Dask scheduler answers at {address}: {error}") from None
+    with client:
+        pending = {client.submit(run_job, job, pure=False): job for job in jobs}
+        idle = 0
+        while pending:
+            try:
+                distributed.wait(list(pending), timeout=1, return_when="FIRST_COMPLETED")
+            except TimeoutError:
+                idle = 0 if client.nthreads() else idle + 1
+                if idle > _WORKER_WAIT_SECONDS:
+                    raise ConnectionError(f"The cluster at {address} has no workers. Add some and run again.") from None
+            except futures.CancelledError:
+                pass  # each cancelled job is reported below
+            for future in [each for each in pending if each.done()]:
+                try:
+                    outcome = future.result()
+                except Exception as error:
+                    outcome = error
+                yield pending.pop(future), outcome

@@ -1,0 +1,66 @@
+"""Numbers as people and spreadsheets spell them."""
+
+import polars as pl
+
+from ofi_gym.market.table import Table
+
+MISSING = ["", "na", "n/a", "#n/a", "nan", "null", "none", "-", "\x1a"]
+_GROUPED = r"^[-+]?[1-9]\d{0,2}%s\d{3}$"
+_VALID = r"^[-+]?(\d*|[1-9]\d{0,2}(%s\d{2,3})*%s\d{3})(%s\d*)?([eE][-+]?\d+)?$"
+_PATTERNS = {".": r"\.", ",": ","}
+
+
+def cleaned(text: pl.Series) -> pl.Series:
+    """Text without padding, quotes or spellings of "missing"."""
+    text = text.cast(pl.String).str.strip_chars().str.strip_chars("\"'\ufeff\u200b")
+    return text.set(text.str.to_lowercase().is_in(MISSING).fill_null(False), None)
+
+
+def _bare(text: pl.Series) -> pl.Series:
+    text = cleaned(text).str.replace_all(r"[\s'’$€£¥\u202f]", "").str.replace(r"^[−–]", "-")
+    return text.str.replace(r"^\((.*)\)$", "-${1}").str.replace(r"^([^-]+)-$", "-${1}")
+
+
+def decimal_mark(table: Table, frame: pl.DataFrame, roles: list[str]) -> str:
+    """The one mark that these columns prove. 1,234 alone proves none, and is refused."""
+    texts = {role: _bare(frame[role]) for role in roles if frame[role].dtype == pl.String}
+    proven, doubtful = {}, {}
+    for role, text in texts.items():
+        for mark, other in ((".", ","), (",", ".")):
+            own, others = _PATTERNS[mark], _PATTERNS[other]
+            either = text.str.contains(_GROUPED % own)
+            only = text.str.contains(_VALID % (others, others, own)) & ~text.str.contains(_VALID % (own, own, others))
+            if only.any():
+                proven[mark] = (role, only)
+            if either.any():
+                doubtful[mark] = (role, either)
+    if len(proven) == 2:
+        role, rows = min(proven.values(), key=lambda pair: pair[1].sum())
+        table.refuse(frame, rows, role, "{} has another decimal mark than the rest of the file.")
+    if proven:
+        return next(iter(proven))
+    for mark, (role, rows) in doubtful.items():
+        if mark == "," or table.decimal_comma_likely:
+            table.refuse(frame, rows, role, "{} could have decimals or thousands. Say which with --decimal . or --decimal ,")
+    return "."
+
+
+def parse(text: pl.Series, decimal: str) -> pl.Series:
+    """Floats, with null for what is no number."""
+    if text.dtype.is_numeric():
+        return text.cast(pl.Float64).fill_nan(None)
+    thousands = _PATTERNS["," if decimal == "." else "."]
+    text = _bare(text)
+    valid = text.str.contains(_VALID % (thousands, thousands, _PATTERNS[decimal]))
+    values = text.str.replace_all(thousands, "").str.replace(",", ".").cast(pl.Float64, strict=False)
+    return values.set(~valid.fill_null(False), None)
+
+
+def parse_column(table: Table, frame: pl.DataFrame, role: str, decimal: str) -> pl.Series:
+    """Floats, with null where the cell is empty. Anything else that is no finite number is an error."""
+    values = parse(frame[role], decimal)
+    bad = values.is_infinite()
+    if not frame[role].dtype.is_numeric():
+        bad = bad.fill_null(False) | (values.is_null() & cleaned(frame[role]).is_not_null())
+    table.refuse(frame, bad, role, f"the {role} {{}} is not a finite number.")
+    return values

@@ -1,0 +1,148 @@
+"""A file or a dataframe as columns, with the line that each row came from."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from ofi_gym.market import columns
+from ofi_gym.market.tape import ReadOptions
+
+ROW = "row"
+_SEPARATORS = (",", ";", "\t", "|", " ")
+_HEAD_BYTES, _HEAD_LINES = 262_144, 200
+_NUMBER = re.compile(r"[-+−(]?[\d.,]*\d([eE][-+]?\d+)?\)?")
+
+
+class Table:
+    """A dataframe or a Parquet file. `load` gives the columns by role, and ROW, a row's number from 0."""
+
+    decimal_comma_likely = False
+    separator = ""
+
+    def __init__(self, name: str, frame: pl.LazyFrame) -> None:
+        self.name, self._frame = name, frame
+        self.names = frame.collect_schema().names()
+
+    def where(self, row: int) -> str:
+        return f"{self.name}, row {row + 1:,}"
+
+    def load(self, roles: Mapping[str, int], kinds: Mapping[str, Any] | None = None) -> pl.DataFrame:
+        return self._frame.select(pl.nth(place).alias(role) for role, place in roles.items()).with_row_index(ROW).collect()
+
+    def refuse(self, frame: pl.DataFrame, bad: pl.Series, role: str, cause: str) -> None:
+        """Raise for the first row that `bad` marks. {} in `cause` stands for its value."""
+        if bad.any():
+            first = int(bad.arg_true()[0])
+            raise ValueError(f"{self.where(frame[ROW][first])}: {cause.replace('{}', repr(frame[role][first]))}")
+
+
+class TextTable(Table):
+    """Delimited text. Its first lines tell the separator, any title above the header, and the columns."""
+
+    def __init__(self, name: str, path: Path, options: ReadOptions) -> None:
+        self.name, self._path = name, path
+        with path.open("rb") as file:
+            head = file.read(_HEAD_BYTES).decode("utf-8-sig", errors="replace")
+        if "\0" in head.rstrip("\0"):
+            raise ValueError(f"{name} is not text. It must be CSV or Parquet, which may be in a gzip or zip file.")
+        lines = [line.rstrip("\r") for line in head.split("\n")[:_HEAD_LINES]]
+        split = {separator: [_cells(line, separator) for line in lines] for separator in _SEPARATORS}
+        self.separator, self._first, self.names = _with_header(split, options) or _without_header(split, options, name)
+        rows = split[self.separator]
+        while self._first < len(rows) and not any(rows[self._first]):
+            self._first += 1
+        if self._first >= len(rows):
+            raise ValueError(f"{name} has a header, but no trades.")
+        self.sample = [row for row in rows[self._first :] if any(row)]
+        self.decimal_comma_likely = self.separator == ";"
+
+    def where(self, row: int) -> str:
+        return f"{self.name}, line {self._first + row + 1:,}"
+
+    def load(self, roles: Mapping[str, int], kinds: Mapping[str, Any] | None = None) -> pl.DataFrame:
+        """With `kinds`, Polars parses the values itself, which is fast. What it cannot parse is read as text."""
+        # One column more than the header has shows rows that an unquoted separator has shifted.
+        places = {**roles, "surplus": len(self.names)}
+        schema: dict[str, Any] = {str(place): pl.String for place in range(len(self.names) + 1)}
+        if kinds:
+            schema |= {str(places[role]): kind for role, kind in {**kinds, "surplus": pl.Categorical}.items()}
+        scan = pl.scan_csv(
+            self._path,
+            has_header=False,
+            separator=self.separator,
+            skip_lines=self._first,
+            schema=schema,
+            encoding="utf8-lossy",
+            missing_columns="insert",
+            extra_columns="ignore",
+            truncate_ragged_lines=True,
+            glob=False,
+        )
+        try:
+            frame = scan.select(pl.col(str(place)).alias(role) for role, place in places.items()).collect()
+        except pl.exceptions.PolarsError as error:
+            if kinds:
+                return self.load(roles)
+            raise ValueError(f"{self._unclosed_quote()} cannot be read as CSV: {str(error).splitlines()[0][:200]}") from None
+        frame = frame.with_row_index(ROW)
+        if frame["surplus"].null_count() < len(frame):
+            cause = f"it has more fields than the {len(self.names)} of the first row. Is a {self.separator!r} unquoted?"
+            self.refuse(frame, frame["surplus"].cast(pl.String).str.strip_chars() != "", "surplus", cause)
+        return frame.drop("surplus")
+
+    def _unclosed_quote(self) -> str:
+        with self._path.open("rb") as file:
+            line = next((number for number, text in enumerate(file, 1) if text.count(b'"') % 2), None)
+        return self.name if line is None else f"{self.name}, with an unclosed quote in line {line:,},"
+
+
+def _cells(line: str, separator: str) -> list[str]:
+    try:
+        return [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=separator != " "), [])]
+    except csv.Error:
+        return []
+
+
+def _with_header(split: dict[str, list[list[str]]], options: ReadOptions) -> tuple[str, int, list[str]] | None:
+    """The row that names most known columns, and is as wide as the one below. A title is seldom either."""
+    best, found = 0, None
+    for separator, rows in split.items():
+        for number, row in enumerate(rows):
+            score = columns.recognised(row, options) if not any(_NUMBER.fullmatch(cell) for cell in row) else 0
+            below = next((other for other in rows[number + 1 :] if any(other)), row)
+            if score > best and (len(row) > 1 or not _has_separator(split, number)) and len(below) >= min(len(row), 2):
+                best, found = score, (separator, number + 1, row)
+    if found and len(found[2]) == 1:
+        return "|", found[1], found[2]  # one column: a comma in it is part of a number
+    return found
+
+
+def _has_separator(split: dict[str, list[list[str]]], number: int) -> bool:
+    return any(len(split[separator][number]) > 1 for separator in ",;\t|")
+
+
+def _without_header(split: dict[str, list[list[str]]], options: ReadOptions, name: str) -> tuple[str, int, list[str]]:
+    """The separator that cuts most rows into equally many fields. Commas come last: they may be decimal."""
+    choices = []
+    for order, separator in enumerate((" ", ",", "|", "\t", ";")):
+        widths = Counter(len(row) for row in split[separator] if any(row))
+        if widths:
+            width, count = widths.most_common(1)[0]
+            choices.append((width > 1 and 2 * count > widths.total(), order, separator, width))
+    if not choices:
+        raise ValueError(f"{name} is empty.")
+    _, _, separator, width = max(choices)
+    rows = split[separator]
+    wide = [number for number, row in enumerate(rows) if len(row) == width and any(row)]
+    first = next((number for number in wide if any(_NUMBER.fullmatch(cell) for cell in rows[number])), None)
+    if first is None:
+        raise ValueError(f"{name} holds no table of trades: its first {_HEAD_LINES} lines have no row with a number.")
+    above = [number for number in wide if number < first]
+    known = columns.headerless_names(rows[first], options)
+    names = known or (rows[above[-1]] if above else [])
+    return separator, first, [*names, *(f"column {k + 1}" for k in range(len(names), width))]
