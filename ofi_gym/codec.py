@@ -52,6 +52,7 @@ class Codec:
 
         low, high = (-1.0, 1.0) if normalize else (scales.min_rate, scales.max_rate)
         self.action_space: spaces.Space = spaces.Box(low, high, (1,), self.dtype)
+        self.box_dtype = np.dtype(self.dtype) if problem.n_rates is None else None
         self.rates: Array | None = None
         if problem.n_rates is not None:
             self.action_space = spaces.Discrete(problem.n_rates)
@@ -109,12 +110,13 @@ class Codec:
             raise ValueError(
                 f"An observation here is [{', '.join(self.names)}], but got shape {observations.shape}."
             )
-        state = {}
-        for j, name in enumerate(self.names):
-            value = np.multiply(observations[..., j], 1 / self.gains[j], dtype=float)
-            if self.offsets[j]:
-                value += self.offsets[j]
-            state[name] = np.exp(value) if self._logarithmic[j] else value
+        columns = np.array(observations.transpose(-1, *range(observations.ndim - 1)), float, order="C")
+        state = dict(zip(self.names, columns, strict=True))
+        if self.normalize:
+            for column, log in zip(self.columns, self._logarithmic, strict=True):
+                value = state[column.name] * column.scale
+                value = value + column.offset if column.offset else value
+                state[column.name] = np.exp(value) if log else value
         return state
 
     def bent_rate(self, action: Array) -> Array:
@@ -138,7 +140,7 @@ class Codec:
         if self.rates is not None:
             return np.searchsorted((self.rates[1:] + self.rates[:-1]) / 2, rates)
         low, typical, high = self.scales.min_rate, self.scales.typical_rate, self.scales.max_rate
-        actions = np.minimum(np.maximum(rates, low, dtype=float), high)
+        actions = np.asarray(rates, float).clip(low, high)
         if self.normalize:
             bend = 1 - 2 * (typical - low) / (high - low)
             actions = (actions - typical) / (bend * actions + (typical - low - bend * low))
@@ -146,6 +148,8 @@ class Codec:
 
     def checked_actions(self, actions: Any, count: int) -> Array:
         """A batch of actions as the flat array that the kernels take. They find NaNs themselves."""
+        if type(actions) is np.ndarray and actions.dtype is self.box_dtype and actions.shape == (count, 1) and actions.flags.carray:
+            return actions.ravel()
         try:
             actions = np.asarray(actions)
         except ValueError:

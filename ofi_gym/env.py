@@ -43,7 +43,6 @@ class ExecutionEnv(gym.Env[np.ndarray, Any]):
         self._trail = rendering.Trail(self.simulator) if render_mode else None
         self.on_action: Callable[[np.ndarray], None] | None = None  # lets `evaluate` see past wrappers
         self._running = False
-        self._box_dtype = np.dtype(self.codec.dtype) if self.codec.rates is None else None
         self._has_functions = self.problem.has_functions
         self._size = len(self.codec.columns)
 
@@ -70,7 +69,7 @@ class ExecutionEnv(gym.Env[np.ndarray, Any]):
         if not self._running:
             raise gym.error.ResetNeeded("No episode is running. Call reset() before step().")
         simulator = self.simulator
-        if type(action) is not np.ndarray or action.dtype is not self._box_dtype or action.shape != (1,):
+        if type(action) is not np.ndarray or action.dtype is not self.codec.box_dtype or action.shape != (1,):
             action = self.codec.checked_actions(action, 1)
         value = action.item()
         if value != value:

@@ -10,6 +10,7 @@ import numpy as np
 
 from ofi_gym import checks
 from ofi_gym.codec import Codec
+from ofi_gym.kernel import batch
 from ofi_gym.kernel import layout as at
 from ofi_gym.policies import Predict, as_predict, codec_of
 from ofi_gym.simulator import MAX_LANES, MAX_SEED, Simulator
@@ -70,7 +71,7 @@ def evaluate(
     episodes: int = 100_000,
     seed: int = 0,
     *,
-    batch_size: int = 4096,
+    batch_size: int = 8192,
     on_step: Observer | None = None,
 ) -> Evaluation:
     """The costs of a policy: anything with `predict`, or a function from observations to actions, in batches.
@@ -145,14 +146,9 @@ def _run_batched(
                 raise codec.bad_action()
             _report(on_step, simulator, simulator.requested_rates(actions), episodes, wanted)
         outcome = simulator.step(actions)
-        observations, starting = outcome.observations, outcome.ended
+        observations, starting = outcome.observations, outcome.flags[2]
         if outcome.endings:
-            ended = np.flatnonzero(starting)
-            counted = ended[episodes[ended] < wanted]
-            summary[:, episodes[counted]] = outcome.summary[:, counted]
-            unfinished[episodes[counted]] = outcome.truncated[counted]
-            missing -= len(counted)
-            episodes[ended] += lanes
+            missing -= batch.file_endings(outcome.flags, outcome.summary, episodes, summary, unfinished)
 
 
 def _run_through_wrappers(
@@ -172,8 +168,7 @@ def _run_through_wrappers(
             observation, _ = env.reset(seed=seed if episode == 0 else None)
             state, steps, cost, ended = None, 0, 0.0, False
             while not ended:
-                batch = np.asarray(observation)[None]
-                actions, state = predict(batch, state, np.array([steps == 0]))
+                actions, state = predict(np.asarray(observation)[None], state, np.array([steps == 0]))
                 action = np.reshape(actions, env.action_space.shape or ())[()]
                 observation, reward, terminated, truncated, _ = env.step(action)
                 steps, cost, ended = steps + 1, cost - float(reward), terminated or truncated

@@ -69,7 +69,6 @@ class Model:
             "column_high": codec.high,
         }
         return {name: np.resize(values, at.MAX_COLUMNS) for name, values in columns.items()} | {
-            "columns": len(codec.columns),
             "normalize": codec.normalize,
             "steps": scales.steps,
             "min_rate": scales.min_rate,

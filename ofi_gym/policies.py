@@ -31,10 +31,11 @@ def as_predict(policy: Any) -> Predict:
     ]
     count = 3 if any(each.kind is each.VAR_POSITIONAL for each in positional) else len(positional)
 
+    by_name = [name for name in ("state", "episode_start")[max(count - 1, 0) :] if takes_all or name in parameters]
+
     def predict(observations: Array, state: Any, start: Any) -> tuple[Any, Any]:
-        named = {"state": state, "episode_start": start}
-        by_name = {name: named[name] for name in list(named)[max(count - 1, 0) :] if takes_all or name in parameters}
-        result = policy.predict(*(observations, state, start)[:count], **by_name, **options)
+        named = {name: state if name == "state" else start for name in by_name}
+        result = policy.predict(*(observations, state, start)[:count], **named, **options)
         return result if isinstance(result, tuple) else (result, None)
 
     return predict

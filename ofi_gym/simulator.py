@@ -1,6 +1,5 @@
 """The state of a batch of episodes. Single and vector environments and `evaluate` all drive this."""
 
-import functools
 import math
 import secrets
 from typing import Any, NamedTuple
@@ -11,6 +10,7 @@ from ofi_gym import checks, threads
 from ofi_gym.codec import INVENTORY_HEADROOM, Codec
 from ofi_gym.kernel import batch, expectation, lane
 from ofi_gym.kernel import layout as at
+from ofi_gym.kernel.primitives import CACHE_LINE
 from ofi_gym.model import Model
 from ofi_gym.problem import X0_LIMITS, Y0_LIMITS
 
@@ -18,19 +18,29 @@ Array = np.ndarray
 
 MAX_LANES = 2**24
 MAX_SEED = 2**64 - 1
+_NO_TICKETS = np.zeros(0, np.int64)
 
 
 class Outcome(NamedTuple):
-    """A step's fresh arrays. `summary` and `final_observations` hold values only where `ended` is set."""
+    """A step's fresh arrays.
+
+    The rows of `flags` are terminated, truncated, and either. `summary` and `final_observations` mean
+    something only where the last is set.
+    """
 
     observations: Array
     rewards: Array
-    terminated: Array
-    truncated: Array
-    ended: Array
+    flags: Array
     summary: Array
     final_observations: Array
     endings: int
+
+
+def _aligned_zeros(rows: int, width: int, dtype: type) -> Array:
+    """Eight-byte zeros that start on a cache line, so that no vector load straddles two."""
+    block: Array = np.zeros(rows * width + 8, dtype)
+    first = -block.ctypes.data % CACHE_LINE // 8
+    return block[first : first + rows * width].reshape(rows, width)
 
 
 class Simulator:
@@ -49,10 +59,10 @@ class Simulator:
             codec, autoreset=autoreset, episode_stride=stride, force_sale=force_sale, flow_starts=flow_starts
         )
         # Rows a power of two apart would compete for the same cache sets.
-        width = self.lanes + 40 * (self.lanes > 1)
-        self.state = np.zeros((at.STATE_ROWS, width))
+        width = 1 if self.lanes == 1 else 8 * (self.lanes // 8 + 5)
+        self.state = _aligned_zeros(at.STATE_ROWS, width, np.float64)
         self.state[at.GIVEN_IMPACT : at.GIVEN_RISK + 1] = math.nan
-        self.ids = np.zeros((3, width), np.uint64)
+        self.ids = _aligned_zeros(3, width, np.uint64)
         self.seeded = False
         self._stride, self._keeps_final = stride, autoreset == at.SAME_STEP
         self._has_functions = self.problem.has_functions
@@ -120,7 +130,7 @@ class Simulator:
     def reset(self, starts: Array | None = None) -> Array:
         observations = np.empty(self._shape, self.codec.dtype)
         starts = self.starts(None) if starts is None else starts
-        lane.reset_lanes(self.model.rules, self.state, self.ids, self.flow, starts, observations.ravel())
+        lane.reset_lanes(self.model.rules, self.state, self.ids, self.flow, starts, observations)
         return observations
 
     def requested_rates(self, actions: Array) -> Array:
@@ -145,15 +155,14 @@ class Simulator:
         lanes, dtype = self.lanes, self.codec.dtype
         observations = np.empty(self._shape, dtype)
         final = np.empty(self._shape, dtype) if self._keeps_final else observations
-        rewards, flags, summary = np.empty(lanes), np.zeros((3, lanes), bool), np.zeros((5, lanes))
+        rewards, flags, summary = np.empty(lanes), np.empty((3, lanes), bool), np.empty((5, lanes))
         arguments = (
-            *(self.model.rules, self.state, self.ids, self.flow, actions),
-            *(observations.ravel(), rewards, flags, summary, final.ravel()),
+            self.model.rules, self.state, self.ids, self.flow, actions, observations, rewards, flags, summary, final
         )
         if self._threads == 1:
-            endings = batch.step_lanes(*arguments, 0, lanes)
+            endings = batch.step_lanes(*arguments, _NO_TICKETS, 0)
         else:
-            endings = threads.sum_over_lanes(functools.partial(batch.step_lanes, *arguments), lanes, self._threads)
+            endings = -1 if batch.has_nan(actions) else threads.step_together(arguments, lanes, self._threads)
         if endings < 0:
             raise self.codec.bad_action()
-        return Outcome(observations, rewards, flags[0], flags[1], flags[2], summary, final, endings)
+        return Outcome(observations, rewards, flags, summary, final, endings)

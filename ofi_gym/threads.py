@@ -1,10 +1,13 @@
 """Threads for large batches. Numba's own pools do not all survive a fork, so these are plain Python's."""
 
+import contextlib
 import os
-from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
+
 from ofi_gym import checks
+from ofi_gym.kernel import batch
 
 # Below this, waking a thread takes longer than the work it would be given.
 MIN_LANES_PER_THREAD = 16_384
@@ -35,11 +38,17 @@ def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def sum_over_lanes(work: Callable[[int, int], int], lanes: int, threads: int) -> int:
-    """The sum of work(begin, end) over even shares of the lanes, one of them on the calling thread."""
+def step_together(arguments: tuple[np.ndarray, ...], lanes: int, threads: int) -> int:
+    """`batch.step_lanes` on the calling thread and its helpers. Return how many episodes ended."""
     global _pool
     if _pool is None:
         _pool = ThreadPoolExecutor(MAX_THREADS, thread_name_prefix="ofi-gym")
-    edges = [lanes * k // threads for k in range(threads + 1)]
-    others = [_pool.submit(work, edges[k], edges[k + 1]) for k in range(1, threads)]
-    return work(0, edges[1]) + sum(other.result() for other in others)
+    tickets = np.zeros(batch.SHARES + threads, np.int64)
+    helpers = []
+    with contextlib.suppress(RuntimeError):  # no new threads, as while Python shuts down
+        for thread in range(1, threads):
+            helpers.append(_pool.submit(batch.step_lanes, *arguments, tickets, thread))
+    if batch.step_lanes(*arguments, tickets, 0) < lanes:
+        for helper in helpers:
+            helper.result()
+    return int(tickets[batch.ENDINGS])

@@ -20,6 +20,7 @@ _KERNEL_MODES = {
     AutoresetMode.SAME_STEP: at.SAME_STEP,
     AutoresetMode.DISABLED: at.NO_RESET,
 }
+_SUMMARY_ROWS = tuple(enumerate(at.SUMMARY))
 _MASK_KEYS = tuple(f"_{key}" for key in at.SUMMARY)
 
 
@@ -88,17 +89,18 @@ class ExecutionVectorEnv(VectorEnv):
             )
         outcome = self.simulator.step(self.codec.checked_actions(actions, self.num_envs))
         if outcome.endings and self.autoreset_mode is AutoresetMode.DISABLED:
-            self._waiting = outcome.ended.copy()
+            self._waiting = outcome.flags[2].copy()
         if self._trail:
             self._trail.record()
         return outcome
 
     def step(self, actions: Any) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
-        observations, rewards, terminated, truncated, ended, summary, final, endings = self.advance(actions)
+        observations, rewards, flags, summary, final, endings = self.advance(actions)
+        terminated, truncated, ended = flags[0], flags[1], flags[2]
         if not endings:
             return observations, rewards, terminated, truncated, {}
         info = dict.fromkeys(_MASK_KEYS, ended)
-        for row, key in enumerate(at.SUMMARY):
+        for row, key in _SUMMARY_ROWS:
             info[key] = summary[row]
         if self.autoreset_mode is AutoresetMode.SAME_STEP:
             final_obs = np.empty(self.num_envs, object)

@@ -48,13 +48,13 @@ class ExecutionVecEnv(VecEnv):
         outcome = self.envs.advance(self._actions)
         infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
         if outcome.endings:
-            ended = np.flatnonzero(outcome.ended)
+            ended = np.flatnonzero(outcome.flags[2])
             lanes, summaries = ended.tolist(), outcome.summary[:, ended].T.tolist()
-            truncated, finals = outcome.truncated[ended].tolist(), outcome.final_observations[ended]
+            truncated, finals = outcome.flags[1, ended].tolist(), outcome.final_observations[ended]
             for lane, summary, cut_off, final in zip(lanes, summaries, truncated, finals, strict=True):
                 infos[lane] = info = dict(zip(SUMMARY, summary, strict=True))
                 info["TimeLimit.truncated"], info["terminal_observation"] = cut_off, final
-        return outcome.observations, outcome.rewards.astype(np.float32), outcome.ended, infos
+        return outcome.observations, outcome.rewards.astype(np.float32), outcome.flags[2], infos
 
     def close(self) -> None:
         self.envs.close()

@@ -109,7 +109,7 @@ class Widening(Generic[Table]):
         x, y, *rest = flat = [(each if each.shape == shape else np.full(shape, each)).ravel() for each in arrays]
         # The slack lets a float32 observation of x₀ through.
         top, (low, high) = self._domain.x_max * (1 + 1e-6), self._domain.y_core
-        if x.size == 0 or (x.min() >= 0 and x.max() <= top and y.min() >= low and y.max() <= high):
+        if interpolation.within(x, y, top, low, high):
             return function(self.base, x, y, *rest).reshape(shape)[()]
         doublings = np.ceil(np.log2(np.maximum([x / top, np.maximum(y / low, y / high)], 1)))
         if not ((x >= 0).all() and (doublings <= _MAX_DOUBLINGS).all()):

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from ofi_gym.kernel.jit import inline, kernel
+from ofi_gym.kernel.primitives import BLOCK, scratch
 
 Array = np.ndarray
 # The top of x, the width of the fine zone in y, and the start and spacing of the stretched y.
@@ -19,8 +20,8 @@ def stretch(y: float, width: float) -> float:
 
 @inline
 def _positions(axes: Axes, rows: int, columns: int, x: float, y: float) -> tuple[float, float]:
-    along = math.sqrt(max(x, 0.0) / axes[0]) * (rows - 1)
-    return along, min(max((stretch(y, axes[1]) - axes[2]) / axes[3], 0.0), columns - 1.0)
+    along = math.sqrt(max(x, 0.0) * (1 / axes[0])) * (rows - 1)
+    return along, min(max((stretch(y, axes[1]) - axes[2]) * (1 / axes[3]), 0.0), columns - 1.0)
 
 
 @inline
@@ -37,16 +38,30 @@ def _lagrange(position: float, last: int) -> tuple[int, tuple[float, float, floa
 
 
 @kernel
+def within(x: Array, y: Array, top: float, low: float, high: float) -> bool:
+    inside = 0
+    for k in range(len(x)):
+        inside += (x[k] >= 0) & (x[k] <= top) & (y[k] >= low) & (y[k] <= high)
+    return inside == len(x)
+
+
+@kernel
 def bilinear(tables: Array, axes: Axes, layers: Array, x: Array, y: Array, out: Array) -> None:
     _, rows, columns = tables.shape
-    for k in range(len(x)):
-        layer = np.uint64(layers[min(k, len(layers) - 1)])
-        along, across = _positions(axes, rows, columns, x[k], y[k])
-        i, j = np.uint64(min(int(along), rows - 2)), np.uint64(min(int(across), columns - 2))
-        up, right, one = along - i, across - j, np.uint64(1)
-        low = tables[layer, i, j] * (1 - right) + tables[layer, i, j + one] * right
-        high = tables[layer, i + one, j] * (1 - right) + tables[layer, i + one, j + one] * right
-        out[k] = low + (high - low) * up
+    cells, ups, rights = scratch(np.int32), scratch(np.float64), scratch(np.float64)
+    entries = tables.flat
+    for first in range(0, len(x), BLOCK):
+        xs, ys, results = x[first : first + BLOCK], y[first:], out[first:]
+        # The square roots get a loop of their own, so that it vectorises.
+        for k in range(len(xs)):
+            along, across = _positions(axes, rows, columns, xs[k], ys[k])
+            i, j = np.floor(min(along, rows - 2.0)), np.floor(min(across, columns - 2.0))
+            cells[k], ups[k], rights[k] = np.int32(i * columns + j), along - i, across - j
+        for k in range(len(xs)):
+            cell = layers[min(first + k, len(layers) - 1)] * rows * columns + cells[k]
+            low = entries[cell] + (entries[cell + 1] - entries[cell]) * rights[k]
+            high = entries[cell + columns] + (entries[cell + columns + 1] - entries[cell + columns]) * rights[k]
+            results[k] = low + (high - low) * ups[k]
 
 
 @kernel

@@ -109,10 +109,10 @@ class Planned(Baseline):
         dt = self.codec.problem.dt
         steps += 1
         left -= dt
-        new = np.flatnonzero(starting)
+        new = starting.nonzero()[0]
         steps[new], first_x[new] = 0, x[new]
         # An overdue plan, as on a grid of rates, is made again too.
-        due = starting | (left < 1e-6 * dt) | self._continuous
+        due = starting | (left < (np.inf if self._continuous else 1e-6 * dt))
         if self._stages > 1:
             due |= x <= next_level
         if len(self._replan_steps):
@@ -124,7 +124,7 @@ class Planned(Baseline):
         if len(chosen):
             left[chosen] = self._best_horizons(x[chosen], y[chosen])
         if self._stages > 1:
-            chosen = np.union1d(chosen, new)
+            chosen = np.concatenate([chosen, new])
             stage = first_x[chosen] / self._stages
             next_level[chosen] = (np.ceil(x[chosen] / np.maximum(stage, 1e-300) - 1e-5) - 1 + 1e-6) * stage
         return left

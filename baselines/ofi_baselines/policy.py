@@ -55,12 +55,12 @@ class Baseline(ABC):
         batch = np.atleast_2d(observation)
         if batch.ndim > 2 or not np.isfinite(batch).all():
             raise ValueError("An observation must be one row of finite numbers, or a batch of such rows.")
-        memory = np.zeros((MEMORY_SIZE if self.remembers else 0, len(batch)))
-        starting = np.ones(len(batch), bool)
-        if self.remembers and state is not None:
-            if np.shape(state[0]) != memory.shape[::-1]:
+        if state is None or not self.remembers:
+            memory, starting = np.zeros((MEMORY_SIZE * self.remembers, len(batch))), np.ones(len(batch), bool)
+        else:
+            if np.shape(state[0]) != (len(batch), MEMORY_SIZE):
                 raise ValueError("state must be what predict returned for a batch of the same size, or None.")
-            memory[:] = state[0].T
+            memory, starting = np.array(state[0].T, float, order="C"), np.empty(len(batch), bool)
             starting[:] = False if episode_start is None else np.asarray(episode_start, bool)
         rates = self.rates(self.codec.state(batch), memory, starting)
         self._count(rates)

@@ -7,7 +7,7 @@ import typer
 
 from ofi_bench.assignments import parse_assignments
 from ofi_bench.cli import options
-from ofi_gym import files, threads
+from ofi_gym import files
 
 
 def command(
@@ -31,6 +31,7 @@ def command(
     """Train and grade algorithms × scenarios × seeds. Run it again to finish an interrupted sweep."""
     from ofi_bench import results
     from ofi_bench.sweeps import plan, summary
+    from ofi_gym import threads
 
     files.refuse_overwrite([out / "sweep.json"], overwrite=True)
     jobs, failed = plan.make_jobs(

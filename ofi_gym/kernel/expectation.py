@@ -13,7 +13,7 @@ Array = np.ndarray
 def requested_rates(packed: Array, state: Array, actions: Array, rates: Array) -> None:
     rules = lane.unpack(packed)
     for i in range(len(actions)):
-        rates[i] = lane.requested_rate(rules, state, i, np.float64(actions[i]))
+        rates[i] = lane.rate_in_force(rules, state, i, lane.asked_rate(rules, np.float64(actions[i])))
 
 
 @kernel

@@ -7,16 +7,13 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
-from numba.core import caching, cgutils
-from numba.extending import intrinsic
+from numba.core import caching
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # No fastmath: vectorised and scalar code must round alike, or results would depend on the batch.
 # Kernels allocate nothing, so reference counting (_nrt) would only slow their inner loops.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "nogil": True, "_nrt": False}
-# Lanes per pass, so that all passes over a block find it in the first-level cache.
-BLOCK = 256
 
 
 def _digest(folder: Path) -> int:
@@ -64,13 +61,3 @@ class _Cache(caching.FunctionCache):
     def save_overload(self, signature: Any, data: Any) -> None:
         with contextlib.suppress(OSError):
             super().save_overload(signature, data)
-
-
-@intrinsic
-def scratch(typing_context: Any, kind: Any) -> Any:
-    """`scratch(dtype)` in a kernel is a pointer to BLOCK entries on its stack."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return cgutils.alloca_once(builder, context.get_data_type(kind.dtype), size=BLOCK)
-
-    return numba.types.CPointer(kind.dtype)(kind), generate

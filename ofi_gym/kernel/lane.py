@@ -7,7 +7,7 @@ import numpy as np
 
 from ofi_gym.kernel import dynamics, noise
 from ofi_gym.kernel import layout as at
-from ofi_gym.kernel.jit import helper, inline, kernel
+from ofi_gym.kernel.jit import inline, kernel
 
 Array = np.ndarray
 
@@ -49,16 +49,17 @@ def start(rules: Any, state: Array, ids: Array, flow: Array, i: int, x0: float, 
 
 @inline
 def has_ended(rules: Any, state: Array, i: int) -> bool:
-    return state[at.X, i] == 0 or (state[at.STEP, i] >= state[at.LAST_STEP, i] and not rules.force_sale)
+    return (state[at.X, i] == 0) | ((state[at.STEP, i] >= state[at.LAST_STEP, i]) & (rules.force_sale == 0))
 
 
 @inline
-def requested_rate(rules: Any, state: Array, i: int, action: float) -> float:
-    if state[at.STEP, i] >= state[at.LAST_STEP, i]:
-        return rules.max_rate
-    return dynamics.action_to_rate(
-        action, rules.normalize != 0, rules.min_rate, rules.typical_rate, rules.max_rate
-    )
+def asked_rate(rules: Any, action: float) -> float:
+    return dynamics.action_to_rate(action, rules.normalize != 0, rules.min_rate, rules.typical_rate, rules.max_rate)
+
+
+@inline
+def rate_in_force(rules: Any, state: Array, i: int, rate: float) -> float:
+    return rules.max_rate if state[at.STEP, i] >= state[at.LAST_STEP, i] else rate
 
 
 @inline
@@ -76,9 +77,9 @@ def _recorded_shock(rules: Any, flow: Array, position: float, span: dynamics.Spa
 
 @inline
 def advance(
-    rules: Any, state: Array, ids: Array, flow: Array, i: int, action: float, summary: Array
+    rules: Any, state: Array, ids: Array, flow: Array, i: int, rate: float, z: float, summary: Array
 ) -> tuple[float, int]:
-    """Take one step. Return its cost and the status, and fill the lane's summary if the episode ends."""
+    """Step at `rate` with the noise z. Return the cost and the status, and fill the summary at an end."""
     market, price = fixed_market(rules), 1.0
     given_impact = given_leak = given_risk = math.nan
     if not rules.plain:
@@ -88,12 +89,11 @@ def advance(
         given_impact, given_leak = state[at.GIVEN_IMPACT, i], state[at.GIVEN_LEAK, i]
         given_risk = state[at.GIVEN_RISK, i]
     x, y, step = state[at.X, i], state[at.Y, i], state[at.STEP, i]
-    sale = dynamics.trade(rules, x, step, requested_rate(rules, state, i, action))
+    sale = dynamics.trade(rules, x, step, rate_in_force(rules, state, i, rate))
     rate, duration, x_next = sale
     time = step * rules.dt + duration
 
     counter = noise.next_counter(ids[at.COUNTER, i], 1)
-    z = noise.normal(counter)
     span = dynamics.step_span(rules, market, duration)
     shock = span.sd * z
     if rules.flow_starts:
@@ -135,18 +135,16 @@ def scaled(value: float, offset: float, gain: float, low: float, high: float) ->
     return min(max((value - offset) * gain, low), high)
 
 
-@helper
+@inline
 def observe(rules: Any, state: Array, i: int, observations: Array) -> None:
-    """Write the lane's row of the flattened observations."""
-    columns = int(rules.columns)
-    for j in range(columns):
+    for j in range(observations.shape[-1]):
         row = int(rules.column_row[j])
         value = state[row, i]
         if row == at.STEP:
             value = rules.horizon - value * rules.dt if rules.horizon < math.inf else value * rules.dt
         elif row >= at.BETA and rules.normalize:
             value = math.log(max(value, 1e-300))
-        observations[np.int64(i) * columns + j] = scaled(
+        observations.flat[np.int64(i) * observations.shape[-1] + j] = scaled(
             value, rules.column_offset[j], rules.column_gain[j], rules.column_low[j], rules.column_high[j]
         )
 
@@ -166,6 +164,7 @@ def step_single(
     packed: Array, state: Array, ids: Array, flow: Array, action: float, out: Array, summary: Array
 ) -> tuple[float, int]:
     rules = unpack(packed)
-    cost, status = advance(rules, state, ids, flow, 0, action, summary)
+    z = noise.normal(noise.next_counter(ids[at.COUNTER, 0], 1))
+    cost, status = advance(rules, state, ids, flow, 0, asked_rate(rules, action), z, summary)
     observe(rules, state, 0, out)
     return -cost, status

@@ -61,7 +61,6 @@ RULES = np.dtype(
         ("min_rate", "f8"),
         ("typical_rate", "f8"),
         ("max_rate", "f8"),
-        ("columns", "f8"),
         ("column_row", "f8", MAX_COLUMNS),
         ("column_offset", "f8", MAX_COLUMNS),
         ("column_gain", "f8", MAX_COLUMNS),

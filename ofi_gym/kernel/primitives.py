@@ -1,0 +1,42 @@
+"""Machine operations that Numba does not offer."""
+
+from typing import Any
+
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+# Lanes per pass, so that all passes over a block find it in the first-level cache.
+BLOCK = 256
+CACHE_LINE = 64
+
+
+@intrinsic
+def scratch(typing_context: Any, kind: Any) -> Any:
+    """`scratch(dtype)` in a kernel is a pointer to BLOCK entries on its stack."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pointer = cgutils.alloca_once(builder, context.get_data_type(kind.dtype), size=BLOCK)
+        pointer.align = CACHE_LINE
+        return pointer
+
+    return types.CPointer(kind.dtype)(kind), generate
+
+
+@intrinsic
+def trailing_zeros(typing_context: Any, bits: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.cttz(arguments[0], cgutils.false_bit)
+
+    return types.int64(types.uint64), generate
+
+
+@intrinsic
+def fetch_add(typing_context: Any, counters: Any, index: Any, amount: Any) -> Any:
+    """Add to an entry of an int64 array atomically, and return what it held."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        return builder.atomic_rmw("add", builder.gep(data, [arguments[1]]), arguments[2], "seq_cst")
+
+    return types.int64(counters, types.intp, types.int64), generate
