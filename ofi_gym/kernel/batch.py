@@ -30,7 +30,9 @@ def _draw_and_decode(rules: Any, counters: Array, actions: Array, z: Any, rates:
     for i in range(len(actions)):
         radial[i], angular[i] = noise.halves(noise.next_counter(counters[i], 1))
     for i in range(len(actions)):
-        z[i] = noise.box_muller(radial[i], angular[i])
+        z[i] = noise.radius(radial[i])
+    for i in range(len(actions)):
+        z[i] *= noise.sine(angular[i])
     for i in range(len(actions)):
         rates[i] = dynamics.action_to_rate(np.float64(actions[i]), normalize, low, typical, high)
 
@@ -59,7 +61,8 @@ def _full_steps(rules: Any, state: Array, ids: Array, first: int, z: Any, rates:
     for i in range(len(rewards)):
         x, rate, go = xs[i], rates[i], goes[i]
         xs[i] = x_next = x - rate * dt * go
-        impact, risk = rate * rate * dt, c * dynamics.mean_risk(weights, x, x_next, 1.0) * dt
+        impact = rate * rate * dt
+        risk = c * (dynamics.mean_risk(weights, x, x_next, 1.0) if weights[1] or weights[2] else weights[0]) * dt
         impacts[i] += impact * go
         risks[i] += risk * go
         rewards[i] = -(impact + rewards[i] + risk)
@@ -151,13 +154,13 @@ def _step_range(rules: Any, arrays: Any, begin: int, end: int) -> int:
     state, ids, flow, actions, observations, rewards, flags, summary, final_observations = arrays
     z, rates, goes = scratch(np.float32), scratch(np.float64), scratch(np.float64)
     stepping, starting = scratch(np.int64), scratch(np.int64)
+    for offset in range(BLOCK):
+        goes[offset] = 0.0
     endings = 0
     for first in range(begin, end, BLOCK):
         last = min(first + BLOCK, end)
         _clear(summary, first, last)
         _clear(flags, first, last)
-        for offset in range(BLOCK):
-            goes[offset] = 0.0
         _draw_and_decode(rules, ids[at.COUNTER, first:], actions[first:last], z, rates)
         if rules.plain:
             _full_steps(rules, state, ids, first, z, rates, goes, rewards[first:last])

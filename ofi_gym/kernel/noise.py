@@ -46,7 +46,7 @@ def uniform(counter: uint64) -> float:
 def normal(counter: uint64) -> float:
     """A standard normal, to single precision. Its size is at most 6.66, which cuts off 3e-11 of the tails."""
     radial, angular = halves(counter)
-    return np.float64(box_muller(radial, angular))
+    return np.float64(radius(radial) * sine(angular))
 
 
 @inline
@@ -56,9 +56,8 @@ def halves(counter: uint64) -> tuple[int32, int32]:
 
 
 @inline
-def box_muller(radial: int32, angular: int32) -> float32:
-    level = (float32(radial) + float32(0.5)) * float32(2.0**-31)
-    return np.sqrt(float32(-2) * _log(level)) * _sin(float32(angular) * float32(np.pi / 2**32))
+def radius(bits: int32) -> float32:
+    return np.sqrt(float32(-2) * _log((float32(bits) + float32(0.5)) * float32(2.0**-31)))
 
 
 @inline
@@ -73,8 +72,9 @@ def _log(value: float32) -> float32:
 
 
 @inline
-def _sin(angle: float32) -> float32:
-    """sin on [-π/2, π/2], by its Taylor series."""
+def sine(bits: int32) -> float32:
+    """The sine of an angle in [-π/2, π/2], by its Taylor series."""
+    angle = float32(bits) * float32(np.pi / 2**32)
     q = angle * angle
     tail = float32(-1 / 5040) + q * (float32(1 / 362880) + q * float32(-1 / 39916800))
     return angle * (float32(1) + q * (float32(-1 / 6) + q * (float32(1 / 120) + q * tail)))

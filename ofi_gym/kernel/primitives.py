@@ -7,7 +7,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 # Lanes per pass, so that all passes over a block find it in the first-level cache.
-BLOCK = 256
+BLOCK = 512
 CACHE_LINE = 64
 
 
