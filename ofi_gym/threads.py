@@ -1,8 +1,10 @@
 """Threads for large batches. Numba's own pools do not all survive a fork, so these are plain Python's."""
 
-import contextlib
 import os
-from concurrent.futures import ThreadPoolExecutor
+import threading
+import time
+from queue import SimpleQueue
+from typing import Any
 
 import numpy as np
 
@@ -12,16 +14,10 @@ from ofi_gym.kernel import batch
 # Below this, waking a thread takes longer than the work it would be given.
 MIN_LANES_PER_THREAD = 16_384
 MAX_THREADS = 64
-_pool: ThreadPoolExecutor | None = None
-
-
-def _forget_pool() -> None:
-    global _pool
-    _pool = None
-
+_inboxes: list[SimpleQueue[tuple[Any, ...]]] = []
 
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_forget_pool)
+    os.register_at_fork(after_in_child=_inboxes.clear)
 
 
 def thread_count(lanes: int) -> int:
@@ -38,17 +34,23 @@ def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def _help(inbox: SimpleQueue[tuple[Any, ...]]) -> None:
+    while True:
+        batch.step_lanes(*inbox.get())
+
+
 def step_together(arguments: tuple[np.ndarray, ...], lanes: int, threads: int) -> int:
     """`batch.step_lanes` on the calling thread and its helpers. Return how many episodes ended."""
-    global _pool
-    if _pool is None:
-        _pool = ThreadPoolExecutor(MAX_THREADS, thread_name_prefix="ofi-gym")
+    while len(_inboxes) < threads - 1:
+        inbox: SimpleQueue[tuple[Any, ...]] = SimpleQueue()
+        try:
+            threading.Thread(target=_help, args=(inbox,), name="ofi-gym", daemon=True).start()
+        except RuntimeError:  # the system allows no more; the caller does the rest itself
+            break
+        _inboxes.append(inbox)
     tickets = np.zeros(batch.SHARES + threads, np.int64)
-    helpers = []
-    with contextlib.suppress(RuntimeError):  # no new threads, as while Python shuts down
-        for thread in range(1, threads):
-            helpers.append(_pool.submit(batch.step_lanes, *arguments, tickets, thread))
-    if batch.step_lanes(*arguments, tickets, 0) < lanes:
-        for helper in helpers:
-            helper.result()
+    for thread, inbox in enumerate(_inboxes[: threads - 1], 1):
+        inbox.put((*arguments, tickets, thread))
+    while batch.step_lanes(*arguments, tickets, 0) < lanes:
+        time.sleep(1e-5)  # a helper lost its core in the middle of a chunk
     return int(tickets[batch.ENDINGS])

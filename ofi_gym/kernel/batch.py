@@ -13,14 +13,14 @@ import numpy as np
 from ofi_gym.kernel import dynamics, lane, noise
 from ofi_gym.kernel import layout as at
 from ofi_gym.kernel.jit import helper, inline, kernel
-from ofi_gym.kernel.primitives import BLOCK, fetch_add, scratch, trailing_zeros
+from ofi_gym.kernel.primitives import BLOCK, fetch_add, peek, scratch, trailing_zeros
 
 Array = np.ndarray
 
 # Threads claim this many lanes at a time, and keep count in a shared array of tickets.
 _CHUNK = 4 * BLOCK
 DONE, ENDINGS, SHARES = range(3)
-_SPINS = 20_000
+_SPINS, _LINGER = 100_000, 4000
 
 
 @helper
@@ -143,10 +143,13 @@ def step_lanes(
             fetch_add(tickets, ENDINGS, _step_range(rules, arrays, begin, end))
             fetch_add(tickets, DONE, end - begin)
     # Another thread's last chunk ends sooner than this one could sleep and wake.
-    for _ in range(0 if thread else _SPINS):
-        if fetch_add(tickets, DONE, 0) == lanes:
+    for _ in range(_SPINS):
+        if peek(tickets, DONE) == lanes:
             break
-    return fetch_add(tickets, DONE, 0)
+    # Helpers linger, so that the caller gets Python's lock back without having to sleep for it.
+    for _ in range(_LINGER if thread else 0):
+        peek(tickets, DONE)
+    return peek(tickets, DONE)
 
 
 @helper

@@ -36,7 +36,20 @@ def fetch_add(typing_context: Any, counters: Any, index: Any, amount: Any) -> An
     """Add to an entry of an int64 array atomically, and return what it held."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-        return builder.atomic_rmw("add", builder.gep(data, [arguments[1]]), arguments[2], "seq_cst")
+        return builder.atomic_rmw("add", _entry(context, builder, signature, arguments), arguments[2], "seq_cst")
 
     return types.int64(counters, types.intp, types.int64), generate
+
+
+@intrinsic
+def peek(typing_context: Any, counters: Any, index: Any) -> Any:
+    """Read an entry that other threads change with `fetch_add`."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load_atomic(_entry(context, builder, signature, arguments), "seq_cst", 8)
+
+    return types.int64(counters, types.intp), generate
+
+
+def _entry(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    return builder.gep(context.make_array(signature.args[0])(context, builder, arguments[0]).data, [arguments[1]])
