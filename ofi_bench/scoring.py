@@ -177,9 +177,7 @@ def _score_all(result: Benchmark, entries: list[Entry], points: int, show: Calla
 def _replay_intervals(result: Benchmark, base: Evaluation) -> Callable[[Array], tuple[float, float]]:
     problem = ofi_gym.codec_of(result.env).problem
     starts = replay_starts(result.env, result.episodes, result.seed)
-    # Episodes are alike while they overlap, and for as long as Y² remembers, which is 1/(2β).
-    reach = float(base.horizons.mean()) + 1 / max(2 * problem.beta, 1e-9)
-    block = math.ceil(3 * reach / problem.dt)
+    block = bootstrap.replay_block(problem, float(base.horizons.mean()))
     blocks = bootstrap.block_interval(base.costs, starts, block)[1]
     result.notes.append(
         f"The episodes start at {len(np.unique(starts)):,} points of the {result.keywords['split']} part, and "

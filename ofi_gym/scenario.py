@@ -91,7 +91,7 @@ def _locate(source: object) -> Path:
 
 def _check(document: dict[str, Any]) -> None:
     version = document.get("format", FORMAT)
-    if version != FORMAT:
+    if isinstance(version, int) and version != FORMAT:
         raise ValueError(f"its format is {version!r}, and this release reads {FORMAT}. Upgrade ofi-gym.")
     if not document:
         raise ValueError("it is empty. Put the environment's keywords under [parameters].")

@@ -11,3 +11,10 @@ def activation_class(name: str) -> type[nn.Module]:
     if not isinstance(name, str) or name not in _ACTIVATIONS:
         raise checks.unknown("activation", name, _ACTIVATIONS)
     return _ACTIVATIONS[name]
+
+
+def check_widths(widths: object) -> None:
+    if not isinstance(widths, list | tuple):
+        raise ValueError(f"net_arch must be a list of widths, such as [32, 32], not {widths!r}.")
+    for width in widths:
+        checks.integer("A width of net_arch", width, 1, 8192)

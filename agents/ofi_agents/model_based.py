@@ -10,7 +10,7 @@ from torch import nn
 
 from ofi_agents import runs
 from ofi_agents.differentiable import DifferentiableSimulator
-from ofi_agents.layers import activation_class
+from ofi_agents.layers import activation_class, check_widths
 from ofi_agents.network import Network
 from ofi_agents.progress import Progress, Trained
 from ofi_agents.settings import Settings
@@ -24,10 +24,7 @@ def check(settings: Settings) -> None:
     checks.known_keys("hyperparameter of backprop", values, _NAMES)
     checks.number("learning_rate", values["learning_rate"], 1e-12, 1e6)
     checks.number("final_learning_rate", values["final_learning_rate"], 0, 1e6)
-    if not isinstance(values["net_arch"], list | tuple):
-        raise ValueError(f"net_arch must be a list of widths, such as [32, 32], not {values['net_arch']!r}.")
-    for width in values["net_arch"]:
-        checks.integer("net_arch", width, 1, 4096)
+    check_widths(values["net_arch"])
     activation_class(values["activation"])
     DifferentiableSimulator(gym.make(settings.env, **settings.keywords))
 

@@ -15,7 +15,7 @@ from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
 from ofi_agents import runs
-from ofi_agents.layers import activation_class
+from ofi_agents.layers import activation_class, check_widths
 from ofi_agents.network import Network
 from ofi_agents.progress import Progress, Trained
 from ofi_agents.settings import Settings
@@ -26,6 +26,7 @@ CLASSES: dict[str, Any] = {"ppo": PPO, "sac": SAC, "td3": TD3, "a2c": A2C, "dqn"
 MAX_BUFFER = 200_000_000
 _OWN = ("steps", "n_envs", "episode_cost", "final_learning_rate", "final_log_std", "activation", "action_noise")
 _POLICY = ("net_arch", "log_std_init", "ortho_init", "n_critics")
+_LOWEST = {"gradient_steps": -1, "sde_sample_freq": -1, "verbose": 0, "learning_starts": 0}
 _RESERVED = ("self", "policy", "env", "seed", "tensorboard_log", "_init_setup_model")
 
 
@@ -117,6 +118,7 @@ def check(settings: Settings) -> None:
     values = settings.hyperparameters
     arguments = [name for name in inspect.signature(CLASSES[settings.algorithm]).parameters if name not in _RESERVED]
     checks.known_keys(f"hyperparameter of {settings.algorithm}", values, dict.fromkeys([*_OWN, *_POLICY, *arguments]))
+    _check_types(settings)
     for name in ("learning_rate", "episode_cost"):
         checks.number(name, values[name], 1e-12, 1e6)
     checks.number("final_learning_rate", values["final_learning_rate"], 0, 1e6)
@@ -127,6 +129,21 @@ def check(settings: Settings) -> None:
         checks.number("final_log_std (or 'learned')", values["final_log_std"], -20, 2)
     for name, width in (("buffer_size", 1), ("n_steps", values["n_envs"])):
         checks.integer(name, values.get(name, 1), 1, MAX_BUFFER // width)
+
+
+def _check_types(settings: Settings) -> None:
+    """SB3 finds a value of the wrong type only deep in training. Its annotations tell what is meant."""
+    for name, parameter in inspect.signature(CLASSES[settings.algorithm]).parameters.items():
+        value = settings.hyperparameters.get(name)
+        if value is None:
+            continue
+        if parameter.annotation is int:
+            checks.integer(name, value, _LOWEST.get(name, 1))
+        elif parameter.annotation is float or name == "clip_range":
+            checks.number(name, value, 0, 1 if name in ("gamma", "gae_lambda", "tau") else 1e9)
+    architecture = settings.hyperparameters["net_arch"]
+    for widths in architecture.values() if isinstance(architecture, dict) else [architecture]:
+        check_widths(widths)
 
 
 def _reward_scale(settings: Settings, seed: int) -> float:

@@ -78,7 +78,7 @@ def find_roles(names: Sequence[str], options: ReadOptions, table: str) -> tuple[
         roles["time"] = roles.pop("date")
     if "tsevent" in plains and "action" in roles:
         roles.setdefault("rtype", roles["action"])  # Databento's, also where that column was dropped
-    source = options.source or ("table" if {"side", "signed"} & given.keys() and "type" not in roles else _source(roles))
+    source = options.source or ("table" if {"side", "signed"} & given.keys() and "type" not in roles else _source(roles, plains))
     needed = {"lobster": ("type", "size", "side"), "binance": ("size", "maker"), "table": ()}.get(source, ("size", "side"))
     missing = [role for role in needed if role not in roles] or ["size"] * (not {"size", "signed"} & roles.keys())
     if missing:
@@ -99,8 +99,8 @@ def _position(name: str, names: Sequence[str], plains: list[str], table: str) ->
     raise ValueError(f"{table} has no column {name!r}. Its columns are {', '.join(map(repr, names))}.")
 
 
-def _source(roles: dict[str, int]) -> str:
-    if {"type", "order", "side", "size"} <= roles.keys():
+def _source(roles: dict[str, int], plains: list[str]) -> str:
+    if {"type", "order", "size"} <= roles.keys() and ("side" not in roles or plains[roles["side"]] == "direction"):
         return "lobster"
     if "maker" in roles:
         return "binance"

@@ -14,6 +14,7 @@ from ofi_gym.market.tape import Reading, ReadOptions
 Array = np.ndarray
 
 _LABELS = ("side", "symbol", "action", "type")
+_TOTAL = r"(?i)^(grand |sub)?totals?:?$"
 _NAMED_SYMBOL = re.compile(r"([A-Za-z0-9.]+)(?:_\d{4}-\d\d-\d\d_\d+_\d+_message|-(?:trades|aggTrades)-\d{4})")
 
 
@@ -109,8 +110,9 @@ class Extraction:
         self.reading.rows = len(self.frame)
         if "size" in texts:
             self.leave_out(self.frame["size"] == self.table.names[self.roles["size"]], "repeated headers")
-            totals = (pl.col(role).str.contains(r"(?i)^(grand |sub)?totals?:?$") for role in texts if role != "symbol")
-            self.leave_out(self.frame.select(pl.any_horizontal(totals)).to_series(), "rows of totals")
+        totals = pl.any_horizontal(False, *(pl.col(role).str.contains(_TOTAL) for role in texts if role != "symbol"))
+        if "size" in texts or self.frame.tail(3).select(totals).to_series().any():
+            self.leave_out(self.frame.with_columns(total=totals)["total"], "rows of totals")
         self._require_rows()
 
     def _choose_symbol(self) -> None:
@@ -193,8 +195,11 @@ class Extraction:
             else:
                 self.reading.notes.append("There is no time column: the rows are taken as one day, oldest first.")
             return None
-        self.table.refuse(self.frame, self.frame["time"].is_null() | (self.frame["time"].is_nan() if self.frame["time"].dtype.is_float() else False), "time", "the time is missing.")
-        clock = times.read_clock(self.table, self.frame, decimal, self.options, columns.plain(self.table.names[self.roles["time"]]))
+        column = self.frame["time"]
+        missing = (column.fill_nan(None) if column.dtype.is_float() else column).is_null()
+        self.table.refuse(self.frame, missing, "time", "the time is missing.")
+        name = "seconds" if self.source == "lobster" else columns.plain(self.table.names[self.roles["time"]])
+        clock = times.read_clock(self.table, self.frame, decimal, self.options, name)
         stamps = clock.nanoseconds
         falls = np.count_nonzero(stamps[1:] < stamps[:-1])
         if falls > np.count_nonzero(stamps[1:] > stamps[:-1]):

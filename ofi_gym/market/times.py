@@ -60,8 +60,8 @@ def _from_numbers(column: pl.Series, name: str) -> Clock:
     middle = abs(float(values[len(values) // 2]))
     if "date" in name and 19_700_101 <= middle <= 22_000_101:
         return Clock(column.cast(pl.Int64).cast(pl.String).str.to_date("%Y%m%d").dt.epoch("ns").to_numpy(), True)
-    # Seconds of a day have the same size as a spreadsheet's days, so only the column's name can tell.
-    if ("date" in name or "stamp" in name) and _SERIAL_DAYS[0] < middle < _SERIAL_DAYS[1] and np.ptp(values) < 400:
+    # Seconds of a day have the size of a spreadsheet's days, but a tape spans far more of them.
+    if name != "seconds" and _SERIAL_DAYS[0] < middle < _SERIAL_DAYS[1] and np.ptp(values) < 400:
         return Clock(((values - _SERIAL_EPOCH) * float(DAY)).astype(np.int64), True)
     for unit in (10**9, 10**6, 10**3, 1):
         if 3e17 <= middle * unit <= 5e18:

@@ -1,0 +1,148 @@
+import json
+import shutil
+
+import numpy as np
+import pytest
+from helpers import IDS, make, needed, raw
+
+import ofi_agents
+import ofi_baselines
+import ofi_gym
+from ofi_agents import load, train
+
+TINY = {"steps": 4096, "n_envs": 64}
+OFF_POLICY = TINY | {"learning_starts": 256, "buffer_size": 4096, "batch_size": 64}
+SMALL = {"ppo": TINY, "a2c": TINY, "backprop": TINY, "sac": OFF_POLICY, "td3": OFF_POLICY, "dqn": OFF_POLICY}
+
+
+@pytest.fixture(scope="module")
+def run(tmp_path_factory):
+    return train("ppo", tmp_path_factory.mktemp("run"), hyperparameters=TINY, seed=3, kappa=5)
+
+
+@pytest.fixture
+def copied(run, tmp_path):
+    return shutil.copytree(run.folder, tmp_path / "copy")
+
+
+@pytest.mark.parametrize(("algo", "more"), [*((algo, {}) for algo in SMALL), ("sac", {"use_sde": True})])
+def test_plain_weights_act_like_the_trained_model(algo, more, tmp_path):
+    run = train(algo, tmp_path, hyperparameters=SMALL[algo] | more)
+    observations = np.random.default_rng(0).uniform(-2, 2, (200, 2)).astype(np.float32)
+    assert run.model_free == (algo != "backprop") == run.record["model_free"]
+    assert run.predict(observations[0])[0] in run.make_env().action_space
+    if run.model_free:
+        assert run.predict(observations)[0] == pytest.approx(run.model.predict(observations, deterministic=True)[0], abs=1e-5)
+
+
+@pytest.mark.parametrize("env_id", IDS)
+def test_ppo_learns_on_every_environment(env_id, tmp_path):
+    env, settings = make(env_id), {"n_envs": 128, "batch_size": 512}
+    untrained, trained = (
+        train("ppo", tmp_path / str(steps), env_id, hyperparameters=settings | {"steps": steps}, **needed(env_id))
+        for steps in (1, 250_000)
+    )
+    assert ofi_gym.evaluate(trained, env, 3000).mean < ofi_gym.evaluate(untrained, env, 3000).mean
+
+
+def test_the_model_based_agent_learns_fast(tmp_path):
+    run = train("backprop", tmp_path, hyperparameters={"steps": 800_000, "n_envs": 256})
+    assert ofi_baselines.grade(run, make(), 2000).share < 0.0123, "it should beat receding-vwap"
+
+
+def test_a_run_holds_what_made_it(run):
+    again = load(run.folder)
+    assert (again.settings.seed, again.settings.keywords) == (3, {"kappa": 5})
+    assert again.make_env().unwrapped.problem.kappa == 5
+    assert again.record["reward_scale"] > 0 and {"torch", "ofi-gym"} <= again.record["versions"].keys()
+    assert list((run.folder / "tensorboard").glob("events.*"))
+    same = [ofi_gym.evaluate(again.on(env), env, 20).costs for env in (make(kappa=5), raw(kappa=5))]
+    assert same[0] == pytest.approx(same[1], rel=1e-4)
+
+
+def test_a_seed_gives_one_result(run, tmp_path):
+    same, other = (train("ppo", tmp_path / str(seed), hyperparameters=TINY, seed=seed, kappa=5) for seed in (3, 4))
+    assert np.array_equal(same.network.weights[0], run.network.weights[0])
+    assert not np.array_equal(other.network.weights[0], run.network.weights[0])
+
+
+@pytest.mark.parametrize("algo", ["ppo", "td3", "backprop"])
+def test_an_interrupted_run_resumes(algo, tmp_path):
+    def interrupt(done, total, cost):
+        if done > total / 2:
+            raise KeyboardInterrupt
+
+    options = {"hyperparameters": SMALL[algo] | {"steps": 20_000}, "checkpoint_seconds": 0 if algo != "td3" else 0.1}
+    with pytest.raises(KeyboardInterrupt):
+        train(algo, tmp_path, on_progress=interrupt, **options)
+    with pytest.raises(ValueError, match="--resume"):
+        load(tmp_path)
+    with pytest.raises(ValueError, match="seed was 0, and is now 1"):
+        train(algo, tmp_path, resume=True, seed=1, **options)
+    reached = []
+    run = train(algo, tmp_path, resume=True, on_progress=lambda done, *_: reached.append(done), **options)
+    assert run.curve[0, 0] < reached[0] and run.record["steps"] >= 20_000
+    assert not (tmp_path / "checkpoint.zip").exists()
+
+
+def test_nothing_is_overwritten_unasked(copied, tmp_path):
+    def fail(*_):
+        raise KeyboardInterrupt
+
+    with pytest.raises(FileExistsError, match="--overwrite"):
+        train("ppo", copied, hyperparameters=TINY)
+    with pytest.raises(KeyboardInterrupt):
+        train("a2c", copied, hyperparameters=TINY, overwrite=True, on_progress=fail)
+    assert load(copied).settings.seed == 3
+    (copied / "notes.txt").write_text("mine")
+    assert not train("backprop", copied, hyperparameters=TINY, overwrite=True).model_free
+    assert (copied / "notes.txt").exists() and not (copied / "model.zip").exists()
+    with pytest.raises(FileExistsError, match="no run"):
+        train("ppo", tmp_path, hyperparameters=TINY, overwrite=True)
+
+
+@pytest.mark.parametrize("name", ["run.json", "policy.npz", "model.zip"])
+@pytest.mark.parametrize("damage", [lambda path: path.unlink(), lambda path: path.write_bytes(path.read_bytes()[:99])])
+def test_damage_is_named(copied, name, damage):
+    damage(copied / name)
+    with pytest.raises((ValueError, FileNotFoundError), match=name):
+        load(copied)
+
+
+def test_a_later_format_is_refused(copied):
+    (copied / "run.json").write_text(json.dumps({"format": 99}))
+    with pytest.raises(ValueError, match="Upgrade"):
+        load(copied)
+
+
+def test_own_functions_are_asked_for_again(tmp_path):
+    run = train("ppo", tmp_path, hyperparameters=TINY, risk=np.sqrt)
+    with pytest.raises(ValueError, match="its own risk"):
+        run.make_env()
+    assert run.make_env(risk=np.sqrt).unwrapped.codec.to_record() == run.codec.to_record()
+
+
+@pytest.mark.parametrize(
+    ("algo", "env", "hyperparameters", "message"),
+    [
+        ("pp0", None, {}, "Did you mean 'ppo'"),
+        ("ppo", None, {"learning_rat": 1}, "Did you mean 'learning_rate'"),
+        ("ppo", None, {"steps": 10**12}, "limit"),
+        ("ppo", None, {"n_steps": 10**9}, "limit"),
+        ("ppo", None, {"batch_size": 1}, "batch_size"),
+        ("ppo", None, {"gamma": "high"}, "gamma"),
+        ("dqn", "OFIFixedHorizon-v0", {}, "grid of rates"),
+        ("sac", "OFIExecutionDiscrete-v0", {}, "continuous"),
+        ("backprop", "OFIPriceRisk-v0", {}, "differentiable simulator covers"),
+    ],
+)
+def test_bad_settings_leave_nothing_behind(algo, env, hyperparameters, message, tmp_path):
+    with pytest.raises(ValueError, match=message):
+        train(algo, tmp_path, env, hyperparameters=hyperparameters)
+    assert not list(tmp_path.iterdir())
+
+
+def test_the_shipped_policy_beats_the_papers_best_approximation():
+    env = make()
+    shipped = ofi_baselines.grade(ofi_agents.load("pretrained-ppo"), env, 5000, seed=11)
+    assert shipped.interval[1] < ofi_baselines.grade(ofi_baselines.make("receding-riccati", env), env, 5000).interval[0]

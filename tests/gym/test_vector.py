@@ -1,0 +1,98 @@
+import copy
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium.vector import AutoresetMode, SyncVectorEnv
+from helpers import IDS, make, make_vec
+
+from ofi_gym.vector import ExecutionVectorEnv
+
+
+def assert_same(ours, theirs):
+    if isinstance(theirs, dict):
+        assert ours.keys() == theirs.keys()
+        ours, theirs = [ours[key] for key in theirs], list(theirs.values())
+    if isinstance(theirs, list | tuple) or getattr(theirs, "dtype", None) == np.dtype(object):
+        for pair in zip(ours, theirs, strict=True):
+            assert_same(*pair)
+    else:
+        assert np.array_equal(ours, theirs)
+
+
+@pytest.mark.parametrize("mode", AutoresetMode)
+@pytest.mark.parametrize("env_id", IDS)
+def test_it_equals_gymnasiums_own_vectoriser_bit_for_bit(env_id, mode):
+    keywords = {"x0": (1, 3)} | ({} if env_id in ("OFIFixedHorizon-v0", "OFIPriceRisk-v0") else {"time_limit": 1.5})
+    ours = make_vec(env_id, 11, autoreset_mode=mode, **keywords)
+    theirs = SyncVectorEnv([lambda: make(env_id, **keywords)] * 11, autoreset_mode=mode)
+    assert isinstance(ours, ExecutionVectorEnv) and ours.metadata["autoreset_mode"] is mode
+    assert_same(ours.reset(seed=5), theirs.reset(seed=5))
+    ours.action_space.seed(0)
+    endings = 0
+    for _ in range(70):
+        actions = ours.action_space.sample()
+        outcome = ours.step(actions)
+        assert_same(outcome, theirs.step(actions))
+        ended = outcome[2] | outcome[3]
+        endings += ended.sum()
+        if mode is AutoresetMode.DISABLED and ended.any():
+            assert_same(ours.reset(options={"reset_mask": ended}), theirs.reset(options={"reset_mask": ended}))
+    assert endings > 20
+
+
+def test_results_do_not_depend_on_the_threads(monkeypatch):
+    def run(threads):
+        monkeypatch.setenv("OFI_GYM_THREADS", threads)
+        envs = make_vec(lanes=70_001, x0=(0.1, 1))
+        envs.reset(seed=0)
+        envs.action_space.seed(0)
+        return [envs.step(envs.action_space.sample()) for _ in range(12)]
+
+    alone = run("1")
+    assert_same(run("2"), alone)
+    assert_same(run("4"), alone)
+
+
+@pytest.mark.parametrize("mode", [AutoresetMode.NEXT_STEP, AutoresetMode.SAME_STEP])
+def test_returned_arrays_are_never_overwritten(mode):
+    envs = make_vec(lanes=64, x0=(0.1, 1), autoreset_mode=mode)
+    kept = [envs.reset(seed=0)]
+    copies = copy.deepcopy(kept)
+    for _ in range(20):
+        kept.append(envs.step(np.zeros((64, 1), np.float32)))
+        copies.append(copy.deepcopy(kept[-1]))
+    assert_same(kept, copies)
+
+
+@pytest.mark.parametrize("lanes", [8, 40_000])
+def test_a_nan_changes_nothing(lanes):
+    first, second = make_vec(lanes=lanes), make_vec(lanes=lanes)
+    first.reset(seed=0), second.reset(seed=0)
+    actions = np.zeros((lanes, 1), np.float32)
+    with pytest.raises(ValueError, match="NaN"):
+        first.step(np.vstack([actions[1:], np.float32([[np.nan]])]))
+    assert_same(first.step(actions), second.step(actions))
+
+
+def test_starts_and_seeds_for_each_lane():
+    envs = make_vec(lanes=3, normalize=False, y0=(-1, 1))
+    observations, _ = envs.reset(seed=[7, 7, 8], options={"x0": [1, 2, 3]})
+    assert observations[:, 0].tolist() == [1, 2, 3]
+    assert observations[0, 1] == observations[1, 1] != observations[2, 1]
+
+
+def test_misuse():
+    envs = make_vec(lanes=2, autoreset_mode="Disabled", x0=0.01)
+    with pytest.raises(gym.error.ResetNeeded):
+        envs.step(np.zeros((2, 1)))
+    envs.reset(seed=0)
+    with pytest.raises(ValueError, match=r"must have shape \(2, 1\)"):
+        envs.step(np.zeros((3, 1)))
+    envs.step(np.zeros((2, 1)))
+    with pytest.raises(gym.error.ResetNeeded, match="reset_mask"):
+        envs.step(np.zeros((2, 1)))
+    with pytest.raises(ValueError, match="limit of 16,777,216"):
+        make_vec(lanes=10**12)
+    with pytest.raises(ValueError, match="NextStep"):
+        make_vec(autoreset_mode="later")
