@@ -69,7 +69,9 @@ def vector() -> Iterator[Row]:
             envs.reset(seed=0)
             works.append(stepping(envs.step, random_actions(envs.action_space), count))
         ours, theirs = side_by_side(*works)
-        yield Row(f"make_vec, {size:,} envs / CartPole", theirs / ours, ">=", 7, f"{size * count / ours / 1e6:.0f}M steps/s")
+        yield Row(
+            f"make_vec, {size:,} envs / CartPole", theirs / ours, ">=", 7, f"{size * count / ours / 1e6:.0f}M steps/s"
+        )
 
 
 def single() -> Iterator[Row]:
@@ -130,7 +132,9 @@ def solvers() -> Iterator[Row]:
     steps = int(sum(np.ceil(result.horizons / table_one.DT).sum() for result in results.values()))
     ours, theirs = side_by_side(partial(table_one.simulate, 100_000), partial(draw_normals, steps), rounds=3)
     yield Row("Table 1 / a normal for each step", ours / theirs, "<=", 4, f"{ours:.1f} s, {steps / 1e6:.0f}M steps")
-    ours, theirs = side_by_side(partial(ofi_baselines.Hjb, ofi_gym.Problem()), partial(draw_normals, 30_000_000), rounds=5)
+    ours, theirs = side_by_side(
+        partial(ofi_baselines.Hjb, ofi_gym.Problem()), partial(draw_normals, 30_000_000), rounds=5
+    )
     yield Row("hjb solve / 30M normals", ours / theirs, "<=", 1, f"{1000 * ours:.0f} ms")
 
 
@@ -145,13 +149,17 @@ def in_fresh_process(setup: str, work: str) -> tuple[float, float]:
 def evaluation() -> Iterator[Row]:
     setup = f"import gymnasium, ofi_gym, ofi_baselines\nenv = gymnasium.make('{ENV}')\n"
     setup += "policy = ofi_baselines.make('hjb', env)\nofi_gym.evaluate(policy, env, 10)"
-    (small, _), (large, memory) = (in_fresh_process(setup, f"ofi_gym.evaluate(policy, env, {n})") for n in (10**6, 10**7))
+    (small, _), (large, memory) = (
+        in_fresh_process(setup, f"ofi_gym.evaluate(policy, env, {n})") for n in (10**6, 10**7)
+    )
     yield Row("evaluate, 10M episodes, GB", memory, "<=", 1, f"{large:.0f} s")
     yield Row("evaluate, time of 10M / 1M", large / small, "<=", 12, "10 is linear")
 
 
 def start_up() -> Iterator[Row]:
-    first_step = f"import gymnasium, ofi_gym\nenv = gymnasium.make('{ENV}')\nenv.reset()\nenv.step(env.action_space.sample())"
+    first_step = (
+        f"import gymnasium, ofi_gym\nenv = gymnasium.make('{ENV}')\nenv.reset()\nenv.step(env.action_space.sample())"
+    )
     times = [[in_fresh_process("", work)[0] for work in (first_step, "import gymnasium")] for _ in range(8)]
     ours, theirs = (median(column) for column in zip(*times[1:], strict=True))
     yield Row("import and first step / import gymnasium", ours / theirs, "<=", 5, f"{ours:.2f} s")
@@ -170,12 +178,16 @@ def tape() -> Iterator[Row]:
             if layout == "Binance":
                 quote = (pl.col("price") * pl.col("size")).round(2)
                 columns = {"qty": "size", "quote_qty": quote, "time": pl.col("time").dt.epoch("ms")}
-                trades = trades.with_row_index("id").select("id", "price", **columns, is_buyer_maker=pl.col("side") == "sell")
+                trades = trades.with_row_index("id").select(
+                    "id", "price", **columns, is_buyer_maker=pl.col("side") == "sell"
+                )
             with tempfile.TemporaryDirectory() as folder:
                 path = str(Path(folder) / "trades.csv")
                 trades.write_csv(path)
                 works = (f"market.calibrate({path!r})", f"polars.read_csv({path!r})")
-                measured.append(np.median([[in_fresh_process(setup, work) for work in works] for _ in range(3)], axis=0))
+                measured.append(
+                    np.median([[in_fresh_process(setup, work) for work in works] for _ in range(3)], axis=0)
+                )
         (small, _), ((ours, memory), (theirs, _)) = measured
         yield Row(f"calibrate 10M trades, {layout} / Polars", ours / theirs, "<=", 3, f"{ours:.1f} s")
         yield Row(f"calibrate 10M trades, {layout}, GB", memory, "<=", 2, f"{small[1]:.2f} GB for 1M")
@@ -191,7 +203,10 @@ def main(names: list[str]) -> int:
         for row in groups[name]():
             missed += not row.holds
             verdict = "ok" if row.holds else "MISSED"
-            print(f"{row.work:<44}{row.measured:8.2f}  {row.relation} {row.target:<4} {verdict:<7}{row.detail}", flush=True)
+            print(
+                f"{row.work:<44}{row.measured:8.2f}  {row.relation} {row.target:<4} {verdict:<7}{row.detail}",
+                flush=True,
+            )
     return int(missed > 0)
 
 

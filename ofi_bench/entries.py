@@ -48,7 +48,7 @@ def make_entry(spec: Any, env: Any, assumed: Any = None, name: str | None = None
     if isinstance(spec, str | Path):
         name, spec = name or str(spec), load_run(spec)
     if not isinstance(spec, ofi_agents.Run | ofi_baselines.Baseline):
-        return Entry(name or getattr(spec, "__name__", type(spec).__name__), "policy", spec, spec)
+        return Entry(name or str(getattr(spec, "__name__", type(spec).__name__)), "policy", spec, spec)
     codec = codec_of(env)
     same_spaces = spec.codec.to_record() == codec.to_record()
     policy = spec if same_spaces else Transferred(spec, spec.codec, env)

@@ -33,7 +33,11 @@ def _unmoved_flow(path: Path, problem: Problem) -> np.ndarray:
 def execution_curves(seed: int = 0) -> Figure:
     figure, (axes,) = new_figure(size=(6.5, 4))
     time = np.linspace(0, 3, 301)
-    curves = {"vwap (λ = 0)": Vwap, "almgren-chriss (λ = cx²)": AlmgrenChriss, "myopic-quadratic (λ = cx)": MyopicQuadratic}
+    curves: dict[str, Any] = {
+        "vwap (λ = 0)": Vwap,
+        "almgren-chriss (λ = cx²)": AlmgrenChriss,
+        "myopic-quadratic (λ = cx)": MyopicQuadratic,
+    }
     for label, curve in curves.items():
         axes.plot(time, curve(Problem(c=2.0)).inventory(time, 3.0, 3.0), label=label)
     finish = float(MyopicQuadratic(Problem(c=2.0)).finish(3.0, 3.0))
@@ -62,7 +66,12 @@ def cost_against_horizon(seed: int = 0) -> Figure:
         best = float(riccati.best_horizon(3.0, y))
         axes.plot(horizons, riccati.value(horizons, 3.0, y), color=colour, label=f"y = {y:g}, T* = {best:.2f}")
         axes.plot([best, best], [0, float(riccati.value(best, 3.0, y))], color=colour, ls="--", lw=1)
-    axes.set(title="Cost against the horizon: x = 3, λ = 0.1x², η = 0.05", xlabel="horizon T", ylabel="u(T, 3, y)", ylim=(0, 27))
+    axes.set(
+        title="Cost against the horizon: x = 3, λ = 0.1x², η = 0.05",
+        xlabel="horizon T",
+        ylabel="u(T, 3, y)",
+        ylim=(0, 27),
+    )
     axes.legend(frameon=False, fontsize=9, loc="upper left")
     return figure
 
@@ -83,7 +92,10 @@ def six_strategies(seed: int = 0) -> Figure:
 def comparative_statics(seed: int = 0) -> Figure:
     figure, axes = new_figure(1, 2, size=(9, 3.8), sharey=True)
     y = np.linspace(-0.6, 0.6, 61)
-    for panel, name, symbol, values in ((axes[0], "kappa", "κ", (2.5, 10, 20)), (axes[1], "eta", "η", (0.025, 0.075, 0.15))):
+    for panel, name, symbol, values in (
+        (axes[0], "kappa", "κ", (2.5, 10, 20)),
+        (axes[1], "eta", "η", (0.025, 0.075, 0.15)),
+    ):
         for value in values:
             riccati = Riccati(Problem().replace(**{name: value}))
             panel.plot(y, riccati.rate(riccati.best_horizon(3.0, y), 3.0, y), label=f"{symbol} = {value:g}")
@@ -103,7 +115,9 @@ def realised_horizons(seed: int = 0) -> Figure:
     left.legend(frameon=False)
     paths = _paths("receding-riccati", 2000, seed)
     right.plot([path.y[-1] for path in paths], [path.time[-1] for path in paths], ".", ms=3, alpha=0.5)
-    right.set(title="Against the last imbalance, from Y₀ = 0", xlabel="imbalance at the end", ylabel="realised horizon T₀")
+    right.set(
+        title="Against the last imbalance, from Y₀ = 0", xlabel="imbalance at the end", ylabel="realised horizon T₀"
+    )
     return figure
 
 

@@ -21,7 +21,9 @@ def summary_table(calibration: Calibration) -> tuple[list[str], list[list[str]]]
         return f"{value:,.0f}" if value >= 1000 else f"{value:.4g}"
 
     summary = daily_summary(calibration.tape)
-    return [name.replace("_", " ") for name in summary.columns], [[cell(value) for value in row] for row in summary.rows()]
+    return [name.replace("_", " ") for name in summary.columns], [
+        [cell(value) for value in row] for row in summary.rows()
+    ]
 
 
 def diagnostics_page(calibration: Calibration) -> str:
@@ -81,5 +83,9 @@ def fit_figure(calibration: Calibration) -> Figure:
     lags, band = np.arange(1, 21), 1.96 / np.sqrt(len(fit.residuals))
     shocks.bar(lags, diagnostics.autocorrelation([fit.residuals], lags))
     shocks.axhspan(-band, band, color="0.85", zorder=0)
-    shocks.set(title="Autocorrelation of the residuals", xlabel="lag in steps (grey: 95% if independent)", xticks=[1, 5, 10, 15, 20])
+    shocks.set(
+        title="Autocorrelation of the residuals",
+        xlabel="lag in steps (grey: 95% if independent)",
+        xticks=[1, 5, 10, 15, 20],
+    )
     return figure

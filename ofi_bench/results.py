@@ -47,7 +47,9 @@ def csv_text(rows: list[dict[str, Any]]) -> str:
 
     text = io.StringIO()
     writer = csv.writer(text)
-    writer.writerows([list(rows[0]) if rows else [], *([cell(value) for value in jsonable(row).values()] for row in rows)])
+    writer.writerows(
+        [list(rows[0]) if rows else [], *([cell(value) for value in jsonable(row).values()] for row in rows)]
+    )
     return text.getvalue()
 
 
@@ -80,12 +82,25 @@ def table(result: Benchmark) -> tuple[list[str], list[list[str]]]:
 
     def row(score: Score) -> list[str]:
         spread = [f"{value:.{max(digits - 1, 0)}f}" for value in (score.sd, score.q05, score.q95)]
-        split = [f"{value:.{max(digits - 1, 0)}f}" for value in (score.impact_cost, score.information_cost, score.risk_cost)]
-        cells = [score.name, f"{score.mean:.{digits}f}", *spread, f"{score.mean_horizon:.2f}", *split, f"{score.unfinished:,}"]
+        split = [
+            f"{value:.{max(digits - 1, 0)}f}" for value in (score.impact_cost, score.information_cost, score.risk_cost)
+        ]
+        cells = [
+            score.name,
+            f"{score.mean:.{digits}f}",
+            *spread,
+            f"{score.mean_horizon:.2f}",
+            *split,
+            f"{score.unfinished:,}",
+        ]
         cells.append(with_interval(score.excess, score.excess_low, score.excess_high, digits + 1))
         if not result.has_regret:
             return [*cells, f"{score.excess_share:.2%}"]
-        return [*cells, with_interval(score.regret, score.regret_low, score.regret_high, digits + 2), f"{score.regret_share:.3%}"]
+        return [
+            *cells,
+            with_interval(score.regret, score.regret_low, score.regret_high, digits + 2),
+            f"{score.regret_share:.3%}",
+        ]
 
     headers = ["policy", "mean", "SD", "q05", "q95", "horizon", "impact", "info", "risk", "unfinished"]
     headers += [f"excess over {result.reference.name} (95%)", *(["regret (95%)"] * result.has_regret), "share"]

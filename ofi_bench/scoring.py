@@ -128,7 +128,9 @@ def _reference(env: Any, entries: list[Entry]) -> tuple[Entry, bool, str]:
         return make_entry("riccati", env), True, note
     reason = "Recorded flow has no known optimum."
     if problem.replay is None:
-        solved = [entry for entry in entries if entry.name == "dp" and entry.policy is entry.source and not entry.is_agent]
+        solved = [
+            entry for entry in entries if entry.name == "dp" and entry.policy is entry.source and not entry.is_agent
+        ]
         try:
             return (solved[0] if solved else make_entry("dp", env)), True, ""
         except ofi_baselines.NoSolution as error:
@@ -161,12 +163,19 @@ def _score_all(result: Benchmark, entries: list[Entry], points: int, show: Calla
             f"The episodes are shared among {len(result.points)} fresh parameter points. Intervals are across "
             "the points, and shares are means over them."
         )
-    interval = _replay_intervals(result, base) if problem.replay else lambda samples: mean_interval(independent_means(samples, len(result.points)))
+    interval = (
+        _replay_intervals(result, base)
+        if problem.replay
+        else lambda samples: mean_interval(independent_means(samples, len(result.points)))
+    )
     for done, entry in enumerate(entries):
         show(done, len(entries), entry.name)
         evaluation, grade = (base, base_grade) if entry is result.reference else run(entry)
         result.scores.append(_score(entry, evaluation, grade, base, interval, len(result.points)))
-        result.entries[entry.name], result.costs[entry.name] = entry, evaluation.costs[:: -(-result.episodes // _SAMPLE)].copy()
+        result.entries[entry.name], result.costs[entry.name] = (
+            entry,
+            evaluation.costs[:: -(-result.episodes // _SAMPLE)].copy(),
+        )
         if grade:
             result.maps[entry.name] = grade.map
     show(len(entries), len(entries), "done")
@@ -202,10 +211,16 @@ def _score(
     if grade:
         extras |= {"regret": grade.regret, "regret_share": grade.share}
         extras |= dict(zip(("regret_low", "regret_high"), grade.interval, strict=True))
-        extras |= {"regret_too_fast": float(grade.map.too_fast.sum()), "regret_too_slow": float(grade.map.too_slow.sum())}
+        extras |= {
+            "regret_too_fast": float(grade.map.too_fast.sum()),
+            "regret_too_slow": float(grade.map.too_slow.sum()),
+        }
     if isinstance(entry.source, ofi_baselines.Baseline):
         clipping = entry.source.clipping
-        extras |= {"buying_share": clipping.buying / clipping.decisions, "capped_share": clipping.too_fast / clipping.decisions}
+        extras |= {
+            "buying_share": clipping.buying / clipping.decisions,
+            "capped_share": clipping.too_fast / clipping.decisions,
+        }
     return Score(
         name=entry.name,
         kind=entry.kind,
@@ -227,10 +242,10 @@ def _score(
 
 
 def _remarks(score: Score) -> list[str]:
-    remarks = {
-        f"{score.name} wanted to buy in {100 * score.buying_share:.2g}% of its steps, and was clipped to zero.": score.buying_share,
-        f"{score.name} was held to the top rate in {100 * score.capped_share:.2g}% of its steps.": score.capped_share,
-        f"{score.name} reached the time limit in {score.unfinished:,} episodes; the rest was sold at the top rate.": score.unfinished,
-        f"{score.name} is model-based: it was trained on the simulator's gradients.": score.kind == "model-based agent",
-    }
-    return [remark for remark, applies in remarks.items() if applies]
+    remarks = [
+        (score.buying_share, f"wanted to buy in {100 * score.buying_share:.2g}% of its steps, and was held at zero."),
+        (score.capped_share, f"was held to the top rate in {100 * score.capped_share:.2g}% of its steps."),
+        (score.unfinished, f"met the time limit in {score.unfinished:,} episodes; the rest was sold at the top rate."),
+        (score.kind == "model-based agent", "is model-based: it was trained on the simulator's gradients."),
+    ]
+    return [f"{score.name} {remark}" for applies, remark in remarks if applies]

@@ -46,4 +46,6 @@ def table(rows: list[dict[str, Any]]) -> tuple[list[str], list[list[str]]]:
         pairs = [f"{row[key]:.{places}f} ({row[f'paper_{key}']:.{places}f})" for key, places in digits.items()]
         return [row["baseline"], *pairs, f"{row['excess']:.4f} ± {row['excess_se']:.4f}"]
 
-    return ["baseline", "mean", "SD", "q05", "q95", "mean horizon", "excess over hjb ± SE"], [cells(row) for row in rows]
+    return ["baseline", "mean", "SD", "q05", "q95", "mean horizon", "excess over hjb ± SE"], [
+        cells(row) for row in rows
+    ]

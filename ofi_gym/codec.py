@@ -46,9 +46,7 @@ class Codec:
         self._logarithmic = [normalize and column.row >= at.BETA for column in self.columns]
         self.low = self._scale([np.array([column.low]) for column in self.columns])[0]
         self.high = self._scale([np.array([column.high]) for column in self.columns])[0]
-        self.observation_space = spaces.Box(
-            self.low.astype(self.dtype), self.high.astype(self.dtype), dtype=self.dtype
-        )
+        self.observation_space = spaces.Box(self.low.astype(self.dtype), self.high.astype(self.dtype), dtype=self.dtype)
 
         low, high = (-1.0, 1.0) if normalize else (scales.min_rate, scales.max_rate)
         self.action_space: spaces.Space = spaces.Box(low, high, (1,), self.dtype)
@@ -107,9 +105,7 @@ class Codec:
         """The columns of observations by name, in model units: x, y, and any of the variant's own."""
         observations = np.asarray(observations)
         if observations.shape[-1:] != (len(self.names),):
-            raise ValueError(
-                f"An observation here is [{', '.join(self.names)}], but got shape {observations.shape}."
-            )
+            raise ValueError(f"An observation here is [{', '.join(self.names)}], but got shape {observations.shape}.")
         columns = np.array(observations.transpose(-1, *range(observations.ndim - 1)), float, order="C")
         state = dict(zip(self.names, columns, strict=True))
         if self.normalize:
@@ -148,7 +144,12 @@ class Codec:
 
     def checked_actions(self, actions: Any, count: int) -> Array:
         """A batch of actions as the flat array that the kernels take. They find NaNs themselves."""
-        if type(actions) is np.ndarray and actions.dtype is self.box_dtype and actions.shape == (count, 1) and actions.flags.carray:
+        if (
+            type(actions) is np.ndarray
+            and actions.dtype is self.box_dtype
+            and actions.shape == (count, 1)
+            and actions.flags.carray
+        ):
             return actions.ravel()
         try:
             actions = np.asarray(actions)

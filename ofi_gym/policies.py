@@ -27,7 +27,8 @@ def as_predict(policy: Any) -> Predict:
     positional = [
         each
         for name, each in parameters.items()
-        if name != "deterministic" and each.kind in (each.POSITIONAL_ONLY, each.POSITIONAL_OR_KEYWORD, each.VAR_POSITIONAL)
+        if name != "deterministic"
+        and each.kind in (each.POSITIONAL_ONLY, each.POSITIONAL_OR_KEYWORD, each.VAR_POSITIONAL)
     ]
     count = 3 if any(each.kind is each.VAR_POSITIONAL for each in positional) else len(positional)
 

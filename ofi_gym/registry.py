@@ -27,11 +27,11 @@ def register_built_in() -> None:
 
 def register_scenario(env_id: str, scenario: str | os.PathLike[str] | Scenario, **keywords: Any) -> None:
     """Give a scenario an id of its own, for `gym.make` and `gym.make_vec`. Keywords override its parameters."""
-    variant, keywords = resolve(keywords.pop("variant", None), scenario, **keywords)
+    variant, keywords = resolve(keywords.pop("variant", None), scenario=scenario, **keywords)
     _register(env_id, variant=variant, **keywords)
 
 
-def resolve(env_id: str | None = None, scenario: Any = None, **keywords: Any) -> tuple[str, dict[str, Any]]:
+def resolve(env_id: str | None, /, **keywords: Any) -> tuple[str, dict[str, Any]]:
     """A built-in id and plain, checked keywords, which can be stored or sent where a scenario's file is not."""
     if env_id is not None and env_id not in VARIANTS:
         module, _, name = env_id.rpartition(":")
@@ -43,6 +43,6 @@ def resolve(env_id: str | None = None, scenario: Any = None, **keywords: Any) ->
         keywords = spec.kwargs | keywords
         env_id = keywords.pop("variant")
     settings = {key: keywords.pop(key) for key in ("normalize", "render_mode") if key in keywords}
-    variant, keywords = flatten(env_id, scenario, keywords)
+    variant, keywords = flatten(env_id, keywords.pop("scenario", None), keywords)
     make_problem(variant, **keywords)
     return variant, keywords | settings

@@ -120,7 +120,7 @@ class Simulator:
         starts = np.full((3, self.lanes), math.nan)
         starts[0] = True if mask is None else mask
         for row, name in enumerate(limits, 1):
-            value = options.get(name)
+            value: Any = options.get(name)
             if np.shape(value) == (self.lanes,):
                 starts[row] = [checks.number(name, each, *limits[name]) for each in options[name]]
             elif value is not None:
@@ -157,7 +157,16 @@ class Simulator:
         final = np.empty(self._shape, dtype) if self._keeps_final else observations
         rewards, flags, summary = np.empty(lanes), np.empty((3, lanes), bool), np.empty((5, lanes))
         arguments = (
-            self.model.rules, self.state, self.ids, self.flow, actions, observations, rewards, flags, summary, final
+            self.model.rules,
+            self.state,
+            self.ids,
+            self.flow,
+            actions,
+            observations,
+            rewards,
+            flags,
+            summary,
+            final,
         )
         if self._threads == 1:
             endings = batch.step_lanes(*arguments, _NO_TICKETS, 0)

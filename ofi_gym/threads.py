@@ -39,7 +39,7 @@ def _help(inbox: SimpleQueue[tuple[Any, ...]]) -> None:
         batch.step_lanes(*inbox.get())
 
 
-def step_together(arguments: tuple[np.ndarray, ...], lanes: int, threads: int) -> int:
+def step_together(arguments: Any, lanes: int, threads: int) -> int:
     """`batch.step_lanes` on the calling thread and its helpers. Return how many episodes ended."""
     while len(_inboxes) < threads - 1:
         inbox: SimpleQueue[tuple[Any, ...]] = SimpleQueue()
@@ -51,6 +51,7 @@ def step_together(arguments: tuple[np.ndarray, ...], lanes: int, threads: int) -
     tickets = np.zeros(batch.SHARES + threads, np.int64)
     for thread, inbox in enumerate(_inboxes[: threads - 1], 1):
         inbox.put((*arguments, tickets, thread))
-    while batch.step_lanes(*arguments, tickets, 0) < lanes:
+    own_call = (*arguments, tickets, 0)
+    while batch.step_lanes(*own_call) < lanes:
         time.sleep(1e-5)  # a helper lost its core in the middle of a chunk
     return int(tickets[batch.ENDINGS])

@@ -84,9 +84,7 @@ VARIANTS = {
         {"beta": (0.02, 0.5), "sigma": (0.07, 0.2), "eta": (0.025, 0.15), "kappa": (2.5, 20), "c": (0.05, 0.4)},
         _randomized,
     ),
-    "OFIReplay-v0": Variant(
-        "Sell into recorded order flow", (*_OPEN, "horizon", "flow", "split"), {}, _replay
-    ),
+    "OFIReplay-v0": Variant("Sell into recorded order flow", (*_OPEN, "horizon", "flow", "split"), {}, _replay),
 }
 
 
@@ -98,6 +96,8 @@ def flatten(variant: str | None, scenario: Any, keywords: dict[str, Any]) -> tup
         raise checks.unknown("environment", variant, VARIANTS)
     allowed = VARIANTS[variant].keywords
     checks.known_keys(f"{variant} keyword", keywords, (*allowed, "normalize", "render_mode", "scenario"))
+    for name in keywords.keys() - set(allowed):
+        raise ValueError(f"{name} is no parameter of the problem. Pass it to gym.make.")
     if loaded is None:
         return variant, keywords
     if loaded.env != variant and loaded.env in VARIANTS:

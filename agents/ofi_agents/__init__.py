@@ -1,6 +1,7 @@
 """Learning agents. Training needs the extra `[agents]`; loading and running a saved agent does not."""
 
 import importlib
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ofi_agents.runs import Run, load
@@ -11,7 +12,9 @@ if TYPE_CHECKING:
     from ofi_agents.differentiable import DifferentiableSimulator
     from ofi_agents.vec_env import ExecutionVecEnv
 
-__all__ = ["DifferentiableSimulator", "ExecutionVecEnv", "Run", "load", "preset_names", "train"]
+__all__ = ["RL_ZOO_CONFIG", "DifferentiableSimulator", "ExecutionVecEnv", "Run", "load", "preset_names", "train"]
+
+RL_ZOO_CONFIG = Path(__file__).with_name("rl_zoo_ppo.yml")
 
 _NEED_TORCH = {"DifferentiableSimulator": "differentiable", "ExecutionVecEnv": "vec_env"}
 

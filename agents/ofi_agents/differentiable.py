@@ -12,7 +12,7 @@ from ofi_gym.checks import span
 from ofi_gym.kernel import dynamics
 from ofi_gym.kernel.jit import uncompiled
 
-_next_imbalance, _squared_imbalance = uncompiled(dynamics.next_imbalance), uncompiled(dynamics.squared_imbalance)
+_next_imbalance, _squared_imbalance = (uncompiled(dynamics.next_imbalance), uncompiled(dynamics.squared_imbalance))
 _mean_risk, _bent_rate = uncompiled(dynamics.mean_risk), uncompiled(dynamics.bent_rate)
 
 
@@ -96,12 +96,19 @@ class DifferentiableSimulator:
     ) -> Rollout:
         """Each episode's cost under a policy from observations to actions, with `evaluate`'s forced sale."""
         draw: dict[str, Any] = {"generator": generator, "dtype": self.dtype}
-        x, y = (low + (high - low) * torch.rand(episodes, **draw) for low, high in map(span, (self.problem.x0, self.problem.y0)))
+        x, y = (
+            low + (high - low) * torch.rand(episodes, **draw)
+            for low, high in map(span, (self.problem.x0, self.problem.y0))
+        )
         costs, running = torch.zeros(episodes, dtype=self.dtype), torch.arange(episodes)
         step = steps = 0
         while len(running):
             forced = step >= self.codec.scales.steps
-            rate = torch.full_like(x, self.codec.scales.max_rate) if forced else self.rate(policy(self.observe(x, y, step)))
+            rate = (
+                torch.full_like(x, self.codec.scales.max_rate)
+                if forced
+                else self.rate(policy(self.observe(x, y, step)))
+            )
             if rate.isnan().any():
                 raise self.codec.bad_action()
             x, y, cost = self.step(x, y, step, rate, torch.randn(len(x), **draw))

@@ -168,7 +168,9 @@ def _new_model(settings: Settings, envs: VecEnv) -> Any:
     arguments["policy_kwargs"] = policy | arguments.get("policy_kwargs", {})
     arguments["learning_rate"] = Falling(values["learning_rate"], values["final_learning_rate"])
     if "action_noise" in values:
-        arguments["action_noise"] = BatchNoise(checks.number("action_noise", values["action_noise"], 0, 10), envs.num_envs)
+        arguments["action_noise"] = BatchNoise(
+            checks.number("action_noise", values["action_noise"], 0, 10), envs.num_envs
+        )
     if isinstance(arguments.get("train_freq"), list):
         arguments["train_freq"] = tuple(arguments["train_freq"])
     try:

@@ -1,5 +1,6 @@
 """What a trainer reports while it works: the learning curve, the progress bar and checkpoints."""
 
+import math
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -23,14 +24,12 @@ class Trained(NamedTuple):
 class Progress:
     """The curve holds (steps, mean cost of the training episodes since the point before)."""
 
-    def __init__(
-        self, folder: Path, total: int, checkpoint_seconds: float, show: Callable[[int, float], None]
-    ) -> None:
+    def __init__(self, folder: Path, total: int, checkpoint_seconds: float, show: Callable[[int, float], None]) -> None:
         self.folder, self.total = folder, total
         self.checkpoint = folder / runs.CHECKPOINT
         self.logs = folder / "tensorboard"
         self.curve: list[list[float]] = []
-        self.steps = 0
+        self.steps = self._reported = 0
         self._interval, self._show = checkpoint_seconds, show
         self._writer: SummaryWriter | None = None
         self._saved_at = self._started_at = time.monotonic()
@@ -58,20 +57,22 @@ class Progress:
     def reach(self, steps: int, save: Callable[[Path], None]) -> None:
         """Call this between updates. `save` writes a checkpoint, when one is due."""
         self.steps = steps
-        last = self.curve[-1][0] if self.curve else 0
-        if self._episodes and (steps - last >= self.total / _CURVE_POINTS or steps >= self.total):
-            cost = self._cost / self._episodes
-            if not np.isfinite(cost):
-                raise ValueError("Training diverged. Lower the learning_rate.")
-            self.curve.append([steps, round(cost, 6)])
-            self._cost, self._episodes = 0.0, 0
-            self._writer = self._writer or SummaryWriter(str(self.logs))
-            self._writer.add_scalar("rollout/episode_cost", cost, steps)
-            self._show(steps, cost)
+        if steps - self._reported >= self.total / _CURVE_POINTS or steps >= self.total:
+            self._reported = steps
+            if self._episodes:
+                self._add_point()
+            self._show(steps, self.curve[-1][1] if self.curve else math.nan)
         if time.monotonic() - self._saved_at >= self._interval and steps < self.total:
             with files.atomic_path(self.checkpoint) as scratch:
                 save(scratch)
             self._saved_at = time.monotonic()
+
+    def _add_point(self) -> None:
+        cost = self._cost / self._episodes
+        self.curve.append([self.steps, float(f"{cost:.7g}")])
+        self._cost, self._episodes = 0.0, 0
+        self._writer = self._writer or SummaryWriter(str(self.logs))
+        self._writer.add_scalar("rollout/episode_cost", cost, self.steps)
 
     def close(self) -> None:
         if self._writer:

@@ -45,9 +45,7 @@ class Settings:
     seed: int
 
 
-def make_settings(
-    preset: str, env: str, keywords: dict[str, Any], overrides: dict[str, Any], seed: int
-) -> Settings:
+def make_settings(preset: str, env: str, keywords: dict[str, Any], overrides: dict[str, Any], seed: int) -> Settings:
     document = read_preset(preset)
     hyperparameters = document["hyperparameters"] | document.get("by_env", {}).get(env, {}) | overrides
     for name, limit in (("steps", MAX_STEPS), ("n_envs", MAX_ENVS)):

@@ -136,7 +136,9 @@ def train_into(
     }
     runs.write_record(folder, record)
     total = settings.hyperparameters["steps"]
-    progress = Progress(folder, total, checkpoint_seconds, lambda done, cost: on_progress(done, total, cost) if on_progress else None)
+    progress = Progress(
+        folder, total, checkpoint_seconds, lambda done, cost: on_progress(done, total, cost) if on_progress else None
+    )
     # The networks are too small to gain from threads, and one thread gives the same result on any machine size.
     threads = torch.get_num_threads()
     torch.set_num_threads(1)
@@ -151,7 +153,9 @@ def train_into(
         torch.set_num_threads(threads)
         progress.close()
     trained.network.save(folder / runs.WEIGHTS)
-    checksums = {name: runs.checksum(folder / name) for name in (runs.WEIGHTS, runs.ARCHIVE) if (folder / name).exists()}
+    checksums = {
+        name: runs.checksum(folder / name) for name in (runs.WEIGHTS, runs.ARCHIVE) if (folder / name).exists()
+    }
     outcome = {"finished": True, "reward_scale": trained.reward_scale, "checksums": checksums}
     runs.write_record(folder, record | outcome | progress.snapshot())
     progress.checkpoint.unlink(missing_ok=True)

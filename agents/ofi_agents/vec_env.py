@@ -74,7 +74,9 @@ class ExecutionVecEnv(VecEnv):
             raise AttributeError(f"{attr_name} is fixed. Make a new environment with {attr_name}={value!r}.")
         setattr(self.envs, attr_name, value)
 
-    def env_method(self, method_name: str, *arguments: Any, indices: VecEnvIndices = None, **keywords: Any) -> list[Any]:
+    def env_method(
+        self, method_name: str, *arguments: Any, indices: VecEnvIndices = None, **keywords: Any
+    ) -> list[Any]:
         if method_name == "render":
             frames = self.envs.render()
             return [frames and frames[lane] for lane in self._get_indices(indices)]

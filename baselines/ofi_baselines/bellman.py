@@ -54,7 +54,9 @@ class Bellman:
         rates, values = trials[index], scanned.min(axis=0)
         if self.model.codec.rates is not None:
             return rates, values
-        refined = _golden_section(value, trials[np.maximum(index - 1, 0)], trials[np.minimum(index + 1, len(trials) - 1)])
+        refined = _golden_section(
+            value, trials[np.maximum(index - 1, 0)], trials[np.minimum(index + 1, len(trials) - 1)]
+        )
         # Q has a kink, or a jump, at the rate that just sells out. Candidates keep a margin on either side of
         # it, so that the rounding of a float32 action cannot carry them across.
         kink = x / self.model.problem.dt

@@ -204,7 +204,7 @@ class MyopicQuadratic(Curve):
     def _integrals(self, horizon: Any, x: Any) -> tuple[Array, Array, Array]:
         end = self.finish(horizon, x)
         sag = self.slope * end**2 / 4
-        return (x**2 + sag**2 / 3) / end, end * (x / 2 - sag / 6), end * (x**2 / 3 - x * sag / 6 + sag**2 / 30)
+        return ((x**2 + sag**2 / 3) / end, end * (x / 2 - sag / 6), end * (x**2 / 3 - x * sag / 6 + sag**2 / 30))
 
     def _unit_path(self, time: Any, horizon: Any, x: Any) -> Array:
         beta = self.problem.beta

@@ -24,7 +24,7 @@ def convolved(time: Array | float, *rates: float) -> Array:
         """A divided difference of the exponential: by recursion where the nodes are apart, else by series."""
         spread, order = nodes[last] - nodes[first], last - first
         near = spread * time <= 1
-        series = 1 / math.factorial(order)
+        series: Array | float = 1 / math.factorial(order)
         if spread:
             offsets = [(nodes[first] - node) / spread for node in nodes[first : last + 1]]
             series = np.polynomial.polynomial.polyval(np.minimum(spread * time, 1), _series(offsets))

@@ -29,9 +29,7 @@ class Footprint(NamedTuple):
 def steady_footprint(beta: float, horizon: Any) -> Footprint:
     """The footprint of φ = 1."""
     return Footprint(
-        convolved(horizon, 0, beta),
-        convolved(horizon, 0, beta, 2 * beta),
-        2 * convolved(horizon, 0, 0, beta, 2 * beta),
+        convolved(horizon, 0, beta), convolved(horizon, 0, beta, 2 * beta), 2 * convolved(horizon, 0, 0, beta, 2 * beta)
     )
 
 

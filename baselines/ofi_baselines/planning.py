@@ -72,7 +72,9 @@ class Planned(Baseline):
 
     def _tabulate(self, domain: Domain) -> _Plans:
         grid = Grid(domain, _ROWS, _COLUMNS)
-        horizons = np.array([self.solver.search(np.array([[x]]), grid.y[:, None], self._timing_cost, 0) for x in grid.x])
+        horizons = np.array(
+            [self.solver.search(np.array([[x]]), grid.y[:, None], self._timing_cost, 0) for x in grid.x]
+        )
         x, y = np.meshgrid(grid.x, grid.y, indexing="ij")
         return _Plans(grid, x / horizons, self.solver.held_rate(horizons, x, y))
 

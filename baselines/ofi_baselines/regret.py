@@ -91,7 +91,9 @@ def mean_interval(samples: Array) -> tuple[float, float]:
     return float(samples.mean()) - half, float(samples.mean()) + half
 
 
-def grade(policy: Any, env: Any, episodes: int = 20_000, seed: int = 0, points: int = 16, optimum: Dp | None = None) -> Grade:
+def grade(
+    policy: Any, env: Any, episodes: int = 20_000, seed: int = 0, points: int = 16, optimum: Dp | None = None
+) -> Grade:
     """Grade anything that `evaluate` takes, by the expected sum of advantages along its own paths.
 
     Where the parameters change each episode, the episodes are shared among `points` fresh parameter points.

@@ -1,5 +1,5 @@
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -36,7 +36,8 @@ def command(
 
     if out:
         files.refuse_overwrite([out / name for name in results.FILES], overwrite)
-    env_id, keywords = env, {"scenario": scenario}
+    env_id = env
+    keywords: dict[str, Any] = {"scenario": scenario}
     runs = [entries.load_run(spec) for spec in policies or [] if not entries.names_baseline(spec)]
     if runs and not (env or scenario):
         runs[0].make_env().close()  # it says so if the environment cannot be rebuilt

@@ -13,7 +13,9 @@ def _column(role: str) -> Any:
 
 
 def command(
-    trades: Annotated[list[Path], typer.Argument(metavar="FILE...", help="CSV, gzip, zip or Parquet files, or folders.")],
+    trades: Annotated[
+        list[Path], typer.Argument(metavar="FILE...", help="CSV, gzip, zip or Parquet files, or folders.")
+    ],
     out: Annotated[Path | None, typer.Option(help="The scenario to write, such as market.toml.")] = None,
     order_size: Annotated[float | None, typer.Option(help="Your order, in shares. Default: 0.5% of a day.")] = None,
     unit: Annotated[float | None, typer.Option(help="Shares in a unit of time. Default: 1% of a day.")] = None,
@@ -22,7 +24,9 @@ def command(
     daily_volume: Annotated[float | None, typer.Option(help="Default: the mean of the fitted days.")] = None,
     train_fraction: Annotated[float, typer.Option(help="The share of the volume to fit; the rest is held out.")] = 0.7,
     settings: options.Settings = None,
-    limit_orders: Annotated[bool, typer.Option("--limit-orders", help="Count LOBSTER's orders at the touch too.")] = False,
+    limit_orders: Annotated[
+        bool, typer.Option("--limit-orders", help="Count LOBSTER's orders at the touch too.")
+    ] = False,
     source: Annotated[str | None, typer.Option(help="lobster, binance, databento, tardis or table.")] = None,
     time_column: Annotated[str | None, _column("times")] = None,
     size_column: Annotated[str | None, _column("sizes")] = None,
@@ -44,12 +48,14 @@ def command(
     from ofi_bench import market_page, results
     from ofi_gym import market
     from ofi_gym.market.calibration import PREFERENCES, flow_path
+    from ofi_gym.variants import make_problem
 
     if out and out.suffix.lower() != ".toml":
         raise ValueError(f"--out must end in .toml, as in market.toml, not {out.name!r}.")
     written = [out, flow_path(out), out.with_suffix(".html")] if out else []
     files.refuse_overwrite(written, overwrite)
     keywords = parse_assignments(settings) | ({} if dt is None else {"dt": dt})
+    make_problem(**keywords)  # so that a misspelt one is refused before a long read
     tape = market.read_trades(
         trades,
         source=source,
@@ -71,16 +77,33 @@ def command(
     # The account of the reading comes first, so that it is seen even if the fit is refused.
     options.say(tape.describe(), "", stderr=as_json)
     calibration = market.calibrate(
-        tape, memory=memory, unit=unit, daily_volume=daily_volume, order_size=order_size, train_fraction=train_fraction, **keywords
+        tape,
+        memory=memory,
+        unit=unit,
+        daily_volume=daily_volume,
+        order_size=order_size,
+        train_fraction=train_fraction,
+        **keywords,
     )
     if out:
         page = market_page.diagnostics_page(calibration)
         calibration.save(out, overwrite)
         files.write_text(written[-1], page)
     if as_json:
-        details = {"parameters": calibration.parameters, "preferences": list(PREFERENCES), "explanation": calibration.explain()}
-        details |= {"readings": [vars(reading) for reading in tape.readings], "daily": market.daily_summary(tape).to_dicts()}
-        return options.print_json(results.jsonable({"format": 1} | calibration.record() | details | {"written": written}))
+        details: dict[str, Any] = {
+            "parameters": calibration.parameters,
+            "preferences": list(PREFERENCES),
+            "explanation": calibration.explain(),
+        }
+        details |= {
+            "readings": [vars(reading) for reading in tape.readings],
+            "daily": market.daily_summary(tape).to_dicts(),
+        }
+        return options.print_json(
+            results.jsonable({"format": 1} | calibration.record() | details | {"written": written})
+        )
     options.print_table(*market_page.summary_table(calibration))
     options.say(*calibration.explain(), *(f"Warning: {warning}" for warning in calibration.warnings))
-    options.say(*([f"Wrote {path}" for path in written] or ["Nothing was written. Pass --out market.toml to keep this."]))
+    options.say(
+        *([f"Wrote {path}" for path in written] or ["Nothing was written. Pass --out market.toml to keep this."])
+    )

@@ -28,7 +28,9 @@ def command(
         rows = table_one.rows(table_one.simulate(episodes, seed))
     files.write_text(written[-1], results.csv_text([row | {"format": 1} for row in rows]))
     if as_json:
-        return options.print_json(results.jsonable({"format": 1, "episodes": episodes, "table_1": rows, "written": written}))
+        return options.print_json(
+            results.jsonable({"format": 1, "episodes": episodes, "table_1": rows, "written": written})
+        )
     options.say(f"Table 1 from {episodes:,} episodes at dt = {table_one.DT}; the paper's figures are in brackets.", "")
     options.print_table(*table_one.table(rows))
     options.say(*(f"Wrote {path}" for path in written))

@@ -6,17 +6,16 @@ from typing import Annotated, Any
 
 import typer
 from rich import box
-from rich.table import Table
-from rich.text import Text
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
+from rich.table import Table
+from rich.text import Text
 
 from ofi_bench.assignments import parse_assignments
 from ofi_gym.registry import resolve
 
 EnvId = Annotated[
-    str | None,
-    typer.Option("--env", metavar="ID", help="Environment id. Default: the scenario's, or OFIExecution-v0."),
+    str | None, typer.Option("--env", metavar="ID", help="Environment id. Default: the scenario's, or OFIExecution-v0.")
 ]
 ScenarioName = Annotated[
     str | None, typer.Option("--scenario", metavar="NAME_OR_FILE", help="A built-in scenario or a .toml file.")
@@ -52,10 +51,7 @@ def print_json(document: Any) -> None:
 
 def chosen_env(env: str | None, settings: list[str] | None, **keywords: Any) -> tuple[str, dict[str, Any]]:
     """The id and the keywords that --env and --set ask for, on top of `keywords`, which can hold a scenario."""
-    assigned = parse_assignments(settings)
-    if "env_id" in assigned:
-        raise ValueError("Choose the environment with --env.")
-    return resolve(env, **keywords | assigned)
+    return resolve(env, **keywords | parse_assignments(settings))
 
 
 def chosen_hyperparameters(assignments: list[str] | None, steps: int | None) -> dict[str, Any]:
@@ -65,7 +61,15 @@ def chosen_hyperparameters(assignments: list[str] | None, steps: int | None) -> 
 def progress_bar(transient: bool) -> Progress:
     """A bar on stderr, where it cannot mix with a JSON document."""
     text = TextColumn("{task.description}", markup=False)
-    return Progress(text, BarColumn(), TaskProgressColumn(), TimeRemainingColumn(elapsed_when_finished=True), console=console(stderr=True), transient=transient, disable=not sys.stderr.isatty())
+    return Progress(
+        text,
+        BarColumn(),
+        TaskProgressColumn(),
+        TimeRemainingColumn(elapsed_when_finished=True),
+        console=console(stderr=True),
+        transient=transient,
+        disable=not sys.stderr.isatty(),
+    )
 
 
 def print_table(headers: list[str], rows: list[list[str]], text_columns: int = 1) -> None:
@@ -74,7 +78,11 @@ def print_table(headers: list[str], rows: list[list[str]], text_columns: int = 1
     widths = [max(len(cell) for cell in column) + 2 for column in zip(headers, *rows, strict=True)]
     parts = [[0]]
     for column in range(1, len(headers)):
-        if column >= text_columns and len(parts[-1]) > 1 and sum(widths[k] for k in parts[-1]) + widths[column] > out.width:
+        if (
+            column >= text_columns
+            and len(parts[-1]) > 1
+            and sum(widths[k] for k in parts[-1]) + widths[column] > out.width
+        ):
             parts.append([0])
         parts[-1].append(column)
     for part in parts:

@@ -62,7 +62,9 @@ def command(
 
     document = summary.summarise([(job, score) for job in jobs if (score := plan.stored_score(job, out))], failed)
     files.write_text(out / "sweep.json", json.dumps(document, indent=2) + "\n")
-    files.write_text(out / "sweep.csv", results.csv_text([run | {"format": summary.FORMAT} for run in document["runs"]]))
+    files.write_text(
+        out / "sweep.csv", results.csv_text([run | {"format": summary.FORMAT} for run in document["runs"]])
+    )
     if as_json:
         options.print_json(document)
     else:

@@ -1,5 +1,6 @@
 """Where jobs run. Each executor yields (job, its files or its error) as jobs end."""
 
+import time
 from collections.abc import Generator
 from concurrent import futures
 
@@ -7,7 +8,7 @@ from ofi_bench.sweeps.job import Job, run_job, stop_local_jobs
 
 Outcomes = Generator[tuple[Job, dict[str, bytes] | Exception], None, None]
 
-_CONNECT_SECONDS = 10
+_CONNECT_SECONDS, _POLL_SECONDS = 10, 0.5
 _WORKER_WAIT_SECONDS = 300
 
 
@@ -39,17 +40,15 @@ def on_cluster(jobs: list[Job], address: str) -> Outcomes:
         raise ConnectionError(f"No Dask scheduler answers at {address}: {error}") from None
     with client:
         pending = {client.submit(run_job, job, pure=False): job for job in jobs}
-        idle = 0
+        last_staffed = time.monotonic()
         while pending:
-            try:
-                distributed.wait(list(pending), timeout=1, return_when="FIRST_COMPLETED")
-            except TimeoutError:
-                idle = 0 if client.nthreads() else idle + 1
-                if idle > _WORKER_WAIT_SECONDS:
-                    raise ConnectionError(f"The cluster at {address} has no workers. Add some and run again.") from None
-            except futures.CancelledError:
-                pass  # each cancelled job is reported below
+            time.sleep(_POLL_SECONDS)
+            if client.nthreads():
+                last_staffed = time.monotonic()
+            elif time.monotonic() - last_staffed > _WORKER_WAIT_SECONDS:
+                raise ConnectionError(f"The cluster at {address} has no workers. Add some and run again.")
             for future in [each for each in pending if each.done()]:
+                outcome: dict[str, bytes] | Exception
                 try:
                     outcome = future.result()
                 except Exception as error:

@@ -43,9 +43,13 @@ def run_job(job: Job) -> dict[str, bytes]:
         (folder / _JOB).write_text(json.dumps(vars(job) | {"flow": None}), encoding="utf-8")
         if job.flow is not None:
             (folder / _FLOW).write_bytes(job.flow)
-        one_thread = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OFI_GYM_THREADS"), "1")
+        one_thread = dict.fromkeys(
+            ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OFI_GYM_THREADS"), "1"
+        )
         command = [sys.executable, "-m", __name__, scratch]
-        with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=log, stderr=log, env=os.environ | one_thread) as child:
+        with subprocess.Popen(
+            command, stdin=subprocess.PIPE, stdout=log, stderr=log, env=os.environ | one_thread
+        ) as child:
             _running.add(child)
             status = child.wait()
             _running.discard(child)
@@ -88,13 +92,17 @@ def _work(folder: Path) -> None:
     # dqn is graded in the scenario's own environment, so that its grid of rates counts against it.
     env_id = settings.env
     if settings.algorithm == "dqn":
-        env_id, keywords = "OFIExecution-v0", {name: value for name, value in keywords.items() if name != "n_rates"}
+        env_id, keywords = ("OFIExecution-v0", {name: value for name, value in keywords.items() if name != "n_rates"})
     keywords.pop("split", None)
     policies: dict[str, Any] = {"agent": ofi_agents.load(folder / _RUN)}
     with contextlib.suppress(ofi_baselines.NoSolution):
         policies["hjb"] = ofi_baselines.make("hjb", gym.make(env_id, **keywords))
-    result = scoring.benchmark(policies, env_id, episodes=job.episodes, seed=job.evaluation_seed, add_baselines=False, **keywords)
-    files.write_text(folder / _RUN / SCORE, json.dumps(results.document(result) | {"requested_episodes": job.episodes}, indent=1))
+    result = scoring.benchmark(
+        policies, env_id, episodes=job.episodes, seed=job.evaluation_seed, add_baselines=False, **keywords
+    )
+    files.write_text(
+        folder / _RUN / SCORE, json.dumps(results.document(result) | {"requested_episodes": job.episodes}, indent=1)
+    )
 
 
 if __name__ == "__main__":

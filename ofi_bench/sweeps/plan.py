@@ -40,7 +40,7 @@ def make_jobs(
         checks.known_keys("algorithm", [algorithm], ofi_agents.preset_names())
     jobs, refused, names = [], {}, set()
     for scenario in [*scenarios, *[None] * (not scenarios)]:
-        env_id, all_keywords = resolve(env, scenario, **keywords)
+        env_id, all_keywords = resolve(env, **{"scenario": scenario} | keywords)
         name = _folder_name(ofi_gym.load_scenario(scenario).name if scenario else env_id)
         if name.lower() in names:
             raise ValueError(f"Two scenarios would share the folder {name!r}. Give each a name of its own.")
@@ -49,7 +49,9 @@ def make_jobs(
         for algorithm in dict.fromkeys(algorithms):
             try:
                 chosen = None if env is None and env_id == DEFAULT_ENV else env_id
-                settings = training.storable(training.prepare(algorithm, chosen, all_keywords, hyperparameters, seeds[-1]))[0]
+                settings = training.storable(
+                    training.prepare(algorithm, chosen, all_keywords, hyperparameters, seeds[-1])
+                )[0]
             except ValueError as error:
                 refused[f"{name}/{algorithm}"] = str(error)
                 continue

@@ -16,7 +16,9 @@ def summarise(scores: list[tuple[Job, dict[str, Any]]], failed: dict[str, str]) 
     groups: dict[tuple[str, str], list[dict[str, Any]]] = {}
     for run in runs:
         groups.setdefault((run["scenario"], run["algorithm"]), []).append(run)
-    return jsonable({"format": FORMAT, "groups": [_group_row(group) for group in groups.values()], "runs": runs, "failed": failed})
+    return jsonable(
+        {"format": FORMAT, "groups": [_group_row(group) for group in groups.values()], "runs": runs, "failed": failed}
+    )
 
 
 def _run_row(job: Job, document: dict[str, Any]) -> dict[str, Any]:

@@ -38,11 +38,13 @@ def _draw_and_decode(rules: Any, counters: Array, actions: Array, z: Any, rates:
 
 
 @helper
-def _full_steps(rules: Any, state: Array, ids: Array, first: int, z: Any, rates: Any, goes: Any, rewards: Array) -> None:
+def _full_steps(
+    rules: Any, state: Array, ids: Array, first: int, z: Any, rates: Any, goes: Any, rewards: Array
+) -> None:
     """Advance the lanes whose episode goes on after this step. `goes` is 1 for them, and 0 for the rest."""
     xs, ys, steps = state[at.X, first:], state[at.Y, first:], state[at.STEP, first:]
     last_steps, counters = state[at.LAST_STEP, first:], ids[at.COUNTER, first:]
-    impacts, informations, risks = state[at.IMPACT, first:], state[at.INFORMATION, first:], state[at.RISK, first:]
+    impacts, informations, risks = (state[at.IMPACT, first:], state[at.INFORMATION, first:], state[at.RISK, first:])
     dt, eta, kappa, c = rules.dt, rules.eta, rules.kappa, rules.c
     weights = (rules.risk_weights[0], rules.risk_weights[1], rules.risk_weights[2])
     span = dynamics.ou_span(rules.beta, rules.sigma, dt)
@@ -153,7 +155,7 @@ def step_lanes(
 
 
 @helper
-def _step_range(rules: Any, arrays: Any, begin: int, end: int) -> int:
+def _step_range(rules: Any, arrays: Any, begin: Any, end: int) -> int:
     state, ids, flow, actions, observations, rewards, flags, summary, final_observations = arrays
     z, rates, goes = scratch(np.float32), scratch(np.float64), scratch(np.float64)
     stepping, starting = scratch(np.int64), scratch(np.int64)

@@ -79,16 +79,16 @@ def next_imbalance(span: Span, y: float, leak: float, shock: float) -> float:
 @inline
 def squared_imbalance(span: Span, y: float, y_next: float) -> float:
     """∫Y² over the span. Its mean is exact for any length."""
-    return y * (span.start_weight * y + span.cross_weight * y_next) + (
-        span.end_weight * y_next * y_next + span.wander
-    )
+    return y * (span.start_weight * y + span.cross_weight * y_next) + (span.end_weight * y_next * y_next + span.wander)
 
 
 @inline
 def mean_risk(weights: Any, x: float, x_next: float, price: float) -> float:
     """The mean of λ/c along a straight line of inventory."""
-    return weights[0] + weights[1] * price * 0.5 * (x + x_next) + weights[2] * (1 / 3) * (
-        x * (x + x_next) + x_next * x_next
+    return (
+        weights[0]
+        + weights[1] * price * 0.5 * (x + x_next)
+        + weights[2] * (1 / 3) * (x * (x + x_next) + x_next * x_next)
     )
 
 

@@ -25,9 +25,7 @@ def sales(packed: Array, x: Array, steps: Array, rates: Array, out: Array) -> No
 
 
 @kernel
-def expected_steps(
-    packed: Array, x: Array, y: Array, steps: Array, rates: Array, given: Array, out: Array
-) -> None:
+def expected_steps(packed: Array, x: Array, y: Array, steps: Array, rates: Array, given: Array, out: Array) -> None:
     """Rows of `out`: the step's expected cost, the inventory left, and the mean of the next imbalance."""
     rules = lane.unpack(packed)
     market = lane.fixed_market(rules)

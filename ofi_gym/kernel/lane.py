@@ -10,6 +10,7 @@ from ofi_gym.kernel import layout as at
 from ofi_gym.kernel.jit import inline, kernel
 
 Array = np.ndarray
+Lane = Any  # an index; hot loops pass it unsigned, which spares the check for a negative one
 
 
 @inline
@@ -23,7 +24,7 @@ def _draw(counter: np.uint64, channel: int, low: float, high: float) -> float:
 
 
 @inline
-def start(rules: Any, state: Array, ids: Array, flow: Array, i: int, x0: float, y0: float) -> None:
+def start(rules: Any, state: Array, ids: Array, flow: Array, i: Lane, x0: float, y0: float) -> None:
     """Begin the lane's next episode. x0 and y0 are drawn where they are NaN."""
     ids[at.EPISODE, i] += np.uint64(rules.episode_stride)
     counter = noise.first_counter(ids[at.SEED, i], ids[at.EPISODE, i])
@@ -48,7 +49,7 @@ def start(rules: Any, state: Array, ids: Array, flow: Array, i: int, x0: float, 
 
 
 @inline
-def has_ended(rules: Any, state: Array, i: int) -> bool:
+def has_ended(rules: Any, state: Array, i: Lane) -> bool:
     return (state[at.X, i] == 0) | ((state[at.STEP, i] >= state[at.LAST_STEP, i]) & (rules.force_sale == 0))
 
 
@@ -58,7 +59,7 @@ def asked_rate(rules: Any, action: float) -> float:
 
 
 @inline
-def rate_in_force(rules: Any, state: Array, i: int, rate: float) -> float:
+def rate_in_force(rules: Any, state: Array, i: Lane, rate: float) -> float:
     return rules.max_rate if state[at.STEP, i] >= state[at.LAST_STEP, i] else rate
 
 
@@ -77,7 +78,7 @@ def _recorded_shock(rules: Any, flow: Array, position: float, span: dynamics.Spa
 
 @inline
 def advance(
-    rules: Any, state: Array, ids: Array, flow: Array, i: int, rate: float, z: float, summary: Array
+    rules: Any, state: Array, ids: Array, flow: Array, i: Lane, rate: float, z: float, summary: Array
 ) -> tuple[float, int]:
     """Step at `rate` with the noise z. Return the cost and the status, and fill the summary at an end."""
     market, price = fixed_market(rules), 1.0
@@ -136,7 +137,7 @@ def scaled(value: float, offset: float, gain: float, low: float, high: float) ->
 
 
 @inline
-def observe(rules: Any, state: Array, i: int, observations: Array) -> None:
+def observe(rules: Any, state: Array, i: Lane, observations: Array) -> None:
     for j in range(observations.shape[-1]):
         row = int(rules.column_row[j])
         value = state[row, i]

@@ -10,7 +10,6 @@ import numpy as np
 
 from ofi_gym import checks, files
 from ofi_gym.codec import Codec
-from ofi_gym.simulator import Simulator
 from ofi_gym.flow import Flow
 from ofi_gym.market import diagnostics
 from ofi_gym.market.fitting import OuFit, fit_ou
@@ -19,6 +18,7 @@ from ofi_gym.market.reading import read_trades
 from ofi_gym.market.tape import Tape
 from ofi_gym.scales import scales_of
 from ofi_gym.scenario import DEFAULT_ENV, Scenario
+from ofi_gym.simulator import Simulator
 from ofi_gym.variants import make_problem
 
 Array = np.ndarray
@@ -52,10 +52,27 @@ class Calibration:
     def record(self) -> dict[str, Any]:
         """What the scenario keeps under [market]."""
         tape, fit = self.tape, self.fit
-        totals = {"days": len(tape.days), "trades": tape.trades, "buy_volume": tape.buy_volume, "sell_volume": tape.sell_volume}
-        fitted = {"beta": fit.beta, "beta_se": fit.beta_se, "sigma": fit.sigma, "sigma_se": fit.sigma_se, "fitted_steps": len(fit.residuals)}
+        totals = {
+            "days": len(tape.days),
+            "trades": tape.trades,
+            "buy_volume": tape.buy_volume,
+            "sell_volume": tape.sell_volume,
+        }
+        fitted = {
+            "beta": fit.beta,
+            "beta_se": fit.beta_se,
+            "sigma": fit.sigma,
+            "sigma_se": fit.sigma_se,
+            "fitted_steps": len(fit.residuals),
+        }
         units = {name: getattr(self, name) for name in ("daily_volume", "unit", "memory", "train_fraction")}
-        return {"files": [reading.name for reading in tape.readings]} | totals | fitted | units | {"warnings": self.warnings}
+        return (
+            {"files": [reading.name for reading in tape.readings]}
+            | totals
+            | fitted
+            | units
+            | {"warnings": self.warnings}
+        )
 
     def explain(self) -> list[str]:
         p, fit, (low, high) = self.parameters, self.fit, checks.span(self.parameters["x0"])
@@ -64,10 +81,13 @@ class Calibration:
         return [
             f"One unit of time, and of inventory, is {self.unit:,.6g} shares; a day has {self.daily_volume:,.6g}.",
             "A rate of 0.1 is therefore one share sold for every ten that the market trades.",
-            f"x0 = {p['x0']} is an order of {order} shares, and a step of dt = {p['dt']:g} is {p['dt'] * self.unit:,.6g} shares.",
-            f"beta = {fit.beta:.4g} ± {fit.beta_se:.2g} and sigma = {fit.sigma:.4g} ± {fit.sigma_se:.2g} (standard errors), fitted "
+            f"x0 = {p['x0']} is an order of {order} shares, "
+            f"and a step of dt = {p['dt']:g} is {p['dt'] * self.unit:,.6g} shares.",
+            f"beta = {fit.beta:.4g} ± {fit.beta_se:.2g} "
+            f"and sigma = {fit.sigma:.4g} ± {fit.sigma_se:.2g} (standard errors), fitted "
             f"on the first {self.train_fraction:.0%} of the volume ({len(fit.residuals):,} steps).",
-            f"eta = {p['eta']:.4g} " + ("is the mechanical effect of your own volume on the EWMA." if mechanical else "is as you set it."),
+            f"eta = {p['eta']:.4g} "
+            + ("is the mechanical effect of your own volume on the EWMA." if mechanical else "is as you set it."),
             f"kappa = {p['kappa']:g} and c = {p['c']:g} are preferences, which a tape cannot give. Set your own.",
         ]
 
@@ -77,7 +97,9 @@ class Calibration:
         files.refuse_overwrite([path, flow_path(path)], overwrite)
         symbol = next((reading.symbol for reading in self.tape.readings if reading.symbol), "trades")
         description = f"Calibrated to {len(self.tape.days)} day(s) of {symbol}"
-        scenario = Scenario(path.stem, DEFAULT_ENV, self.parameters, description, flow=flow_path(path), market=self.record())
+        scenario = Scenario(
+            path.stem, DEFAULT_ENV, self.parameters, description, flow=flow_path(path), market=self.record()
+        )
         self.flow.save(flow_path(path))
         scenario.save(path, "\n".join(self.explain()))
         return [path, flow_path(path)]
@@ -107,14 +129,21 @@ def calibrate(
     shares. Only the first `train_fraction` of the volume is fitted. `keywords` override the environment's.
     """
     dt = make_problem(DEFAULT_ENV, **keywords).dt
-    memory, train_fraction = checks.number("memory", memory, 1e-3, 1e6), checks.number("train_fraction", train_fraction, 0.05, 1)
+    memory, train_fraction = (
+        checks.number("memory", memory, 1e-3, 1e6),
+        checks.number("train_fraction", train_fraction, 0.05, 1),
+    )
     if order_size is not None and "x0" in keywords:
         raise ValueError("Give the order in shares (order_size) or in units (x0), not both.")
     tape = trades if isinstance(trades, Tape) else read_trades(trades)
     if tape.trades < MIN_TRADES:
-        raise ValueError(f"There is too little data: {tape.trades} trades, and calibration needs at least {MIN_TRADES}.")
+        raise ValueError(
+            f"There is too little data: {tape.trades} trades, and calibration needs at least {MIN_TRADES}."
+        )
     if not (tape.buy_volume and tape.sell_volume):
-        raise ValueError(f"All {tape.trades:,} trades are {'buys' if tape.buy_volume else 'sells'}. Check the side column.")
+        raise ValueError(
+            f"All {tape.trades:,} trades are {'buys' if tape.buy_volume else 'sells'}. Check the side column."
+        )
 
     totals = np.array([np.abs(day.volumes).sum() for day in tape.days])
     ends, cut = np.cumsum(totals), train_fraction * totals.sum()
@@ -132,7 +161,12 @@ def calibrate(
 
     # Starts as widely spread as the tape's: a uniform range with the same mean square.
     reach = round(math.sqrt(3 * np.mean(np.concatenate(paths) ** 2)), 4)
-    parameters = {"beta": fit.beta, "sigma": fit.sigma, "eta": float(f"{memory * unit / daily_volume:.12g}"), **PREFERENCES}
+    parameters: dict[str, Any] = {
+        "beta": fit.beta,
+        "sigma": fit.sigma,
+        "eta": float(f"{memory * unit / daily_volume:.12g}"),
+        **PREFERENCES,
+    }
     parameters |= {"risk": "constant", "x0": float(f"{order / unit:.12g}"), "y0": [-reach, reach], "dt": dt} | keywords
     scales_of(make_problem(DEFAULT_ENV, **parameters))
     warnings = diagnostics.misfits(fit, paths, by_step) + _limits(tape, flow, parameters)
@@ -143,7 +177,9 @@ def _limits(tape: Tape, flow: Flow, parameters: dict[str, Any]) -> list[str]:
     found = []
     per_step = sum(len(day.volumes) for day in tape.days) / len(flow.values)
     if per_step < 5:
-        found.append(f"A step holds only {per_step:.1f} trades on average, so single trades dominate it. Consider a larger dt.")
+        found.append(
+            f"A step holds only {per_step:.1f} trades on average, so single trades dominate it. Consider a larger dt."
+        )
     try:
         Simulator(Codec(make_problem("OFIReplay-v0", **parameters, flow=flow, split="test")), 1)
     except ValueError as error:

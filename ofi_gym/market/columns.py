@@ -69,7 +69,9 @@ def find_roles(names: Sequence[str], options: ReadOptions, table: str) -> tuple[
         roles = {other: place for other, place in roles.items() if place != position} | {role: position}
     for role in {"size", "signed", "side", "maker", "time", "price"} & roles.keys() - given.keys():
         if plains.count(plains[roles[role]]) > 1:
-            raise ValueError(f"{table} has two columns named {names[roles[role]]!r}. Pick one by number, with --{role}-column.")
+            raise ValueError(
+                f"{table} has two columns named {names[roles[role]]!r}. Pick one by number, with --{role}-column."
+            )
     if "size" in given or "side" in given:
         roles.pop("signed", None)
     if "side" in given:
@@ -78,8 +80,12 @@ def find_roles(names: Sequence[str], options: ReadOptions, table: str) -> tuple[
         roles["time"] = roles.pop("date")
     if "tsevent" in plains and "action" in roles:
         roles.setdefault("rtype", roles["action"])  # Databento's, also where that column was dropped
-    source = options.source or ("table" if {"side", "signed"} & given.keys() and "type" not in roles else _source(roles, plains))
-    needed = {"lobster": ("type", "size", "side"), "binance": ("size", "maker"), "table": ()}.get(source, ("size", "side"))
+    source = options.source or (
+        "table" if {"side", "signed"} & given.keys() and "type" not in roles else _source(roles, plains)
+    )
+    needed = {"lobster": ("type", "size", "side"), "binance": ("size", "maker"), "table": ()}.get(
+        source, ("size", "side")
+    )
     missing = [role for role in needed if role not in roles] or ["size"] * (not {"size", "signed"} & roles.keys())
     if missing:
         raise ValueError(

@@ -41,7 +41,10 @@ def misfits(fit: OuFit, paths: Sequence[Array], by_step: list[OuFit]) -> list[st
     correlations = autocorrelation([fit.residuals], np.arange(1, _LAGS + 1))
     worst = int(np.argmax(np.abs(correlations)))
     if special.chdtrc(_LAGS, count * np.sum(correlations**2)) < 0.01 and abs(correlations[worst]) > 0.1:
-        found.append(f"OU fits badly: its shocks should be independent, but have autocorrelation {correlations[worst]:.2f} at lag {worst + 1}.")
+        found.append(
+            f"OU fits badly: its shocks should be independent, "
+            f"but have autocorrelation {correlations[worst]:.2f} at lag {worst + 1}."
+        )
     kurtosis = float(np.mean(fit.residuals**4)) - 3
     if abs(kurtosis) > max(0.75, 4 * math.sqrt(24 / count)):
         found.append(f"OU fits badly: its shocks should be Gaussian, but have excess kurtosis {kurtosis:.1f}.")
@@ -49,11 +52,17 @@ def misfits(fit: OuFit, paths: Sequence[Array], by_step: list[OuFit]) -> list[st
     # The fit at dt is the efficient one, so the variance of the difference is the difference of the variances.
     noise = math.sqrt(max(far.beta_se**2 - fit.beta_se**2, 0.05 * fit.beta_se**2))
     if abs(far.beta - fit.beta) > max(3 * noise, 0.3 * fit.beta):
-        found.append(f"OU fits badly: beta should not depend on the step, but is {fit.beta:.3g} at dt = {fit.dt:g} and {far.beta:.3g} at dt = {far.dt:g}.")
+        found.append(
+            f"OU fits badly: beta should not depend on the step, "
+            f"but is {fit.beta:.3g} at dt = {fit.dt:g} and {far.beta:.3g} at dt = {far.dt:g}."
+        )
     memories = fit.beta * fit.dt * count
     mean = float(np.concatenate(paths).mean())
     if memories < 10:
-        found.append(f"beta is uncertain, and tends to come out too high: the data span only {memories:.1f} times the flow's memory 1/beta.")
+        found.append(
+            f"beta is uncertain, and tends to come out too high: "
+            f"the data span only {memories:.1f} times the flow's memory 1/beta."
+        )
     elif abs(mean) > fit.stationary_sd * max(0.3, 3 * math.sqrt(2 / memories)):
         found.append(f"OU fits badly: the model's imbalance has mean 0, and this one has {mean:.2f}.")
     return found

@@ -34,7 +34,7 @@ def fit_ou(paths: Array | Sequence[Array], dt: float) -> OuFit:
     dt = checks.number("dt", dt, 1e-300, 1e300)
     several = len(paths) > 0 and np.ndim(paths[0]) > 0
     arrays = [np.asarray(path, dtype=float) for path in (paths if several else [paths])]
-    before, after = np.concatenate([path[:-1] for path in arrays]), np.concatenate([path[1:] for path in arrays])
+    before, after = (np.concatenate([path[:-1] for path in arrays]), np.concatenate([path[1:] for path in arrays]))
     if len(before) < MIN_STEPS:
         raise ValueError(f"There is too little data: {len(before)} steps, and a fit needs at least {MIN_STEPS}.")
     power = float(np.sum(before**2))

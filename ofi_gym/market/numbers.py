@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from ofi_gym.market.table import Table
+from ofi_gym.market.rows import Rows
 
 MISSING = ["", "na", "n/a", "#n/a", "nan", "null", "none", "-", "\x1a"]
 _GROUPED = r"^[-+]?[1-9]\d{0,2}%s\d{3}$"
@@ -21,9 +21,9 @@ def _bare(text: pl.Series) -> pl.Series:
     return text.str.replace(r"^\((.*)\)$", "-${1}").str.replace(r"^([^-]+)-$", "-${1}")
 
 
-def decimal_mark(table: Table, frame: pl.DataFrame, roles: list[str]) -> str:
+def decimal_mark(rows: Rows, roles: list[str]) -> str:
     """The one mark that these columns prove. 1,234 alone proves none, and is refused."""
-    texts = {role: _bare(frame[role]) for role in roles if frame[role].dtype == pl.String}
+    texts = {role: _bare(rows[role]) for role in roles if rows[role].dtype == pl.String}
     proven, doubtful = {}, {}
     for role, text in texts.items():
         for mark, other in ((".", ","), (",", ".")):
@@ -35,13 +35,13 @@ def decimal_mark(table: Table, frame: pl.DataFrame, roles: list[str]) -> str:
             if either.any():
                 doubtful[mark] = (role, either)
     if len(proven) == 2:
-        role, rows = min(proven.values(), key=lambda pair: pair[1].sum())
-        table.refuse(frame, rows, role, "{} has another decimal mark than the rest of the file.")
+        role, odd = min(proven.values(), key=lambda pair: pair[1].sum())
+        rows.refuse(odd, role, "{} has another decimal mark than the rest of the file.")
     if proven:
         return next(iter(proven))
-    for mark, (role, rows) in doubtful.items():
-        if mark == "," or table.decimal_comma_likely:
-            table.refuse(frame, rows, role, "{} could have decimals or thousands. Say which with --decimal . or --decimal ,")
+    for mark, (role, odd) in doubtful.items():
+        if mark == "," or rows.table.separator == ";":
+            rows.refuse(odd, role, "{} could have decimals or thousands. Say which with --decimal . or --decimal ,")
     return "."
 
 
@@ -56,11 +56,11 @@ def parse(text: pl.Series, decimal: str) -> pl.Series:
     return values.set(~valid.fill_null(False), None)
 
 
-def parse_column(table: Table, frame: pl.DataFrame, role: str, decimal: str) -> pl.Series:
+def parse_column(rows: Rows, role: str, decimal: str) -> pl.Series:
     """Floats, with null where the cell is empty. Anything else that is no finite number is an error."""
-    values = parse(frame[role], decimal)
+    values = parse(rows[role], decimal)
     bad = values.is_infinite()
-    if not frame[role].dtype.is_numeric():
-        bad = bad.fill_null(False) | (values.is_null() & cleaned(frame[role]).is_not_null())
-    table.refuse(frame, bad, role, f"the {role} {{}} is not a finite number.")
+    if not rows[role].dtype.is_numeric():
+        bad = bad.fill_null(False) | (values.is_null() & cleaned(rows[role]).is_not_null())
+    rows.refuse(bad, role, f"the {role} {{}} is not a finite number.")
     return values

@@ -11,8 +11,8 @@ import numpy as np
 import polars as pl
 
 from ofi_gym import checks
-from ofi_gym.market import times, unpacking
-from ofi_gym.market.extraction import Extract, Extraction
+from ofi_gym.market import extraction, times, unpacking
+from ofi_gym.market.extraction import Extract
 from ofi_gym.market.table import Table, TextTable
 from ofi_gym.market.tape import Day, ReadOptions, Tape
 
@@ -48,7 +48,7 @@ def read_trades(source: Any, /, **options: Any) -> Tape:
 
 def _extracts(source: Any, options: ReadOptions) -> Iterator[Extract]:
     if not isinstance(source, str | os.PathLike):
-        yield Extraction(Table("the dataframe", _as_frame(source)), None, options).run()
+        yield extraction.extract(Table("the dataframe", _as_frame(source)), None, options)
         return
     path = Path(source).expanduser()
     if not path.exists():
@@ -65,7 +65,7 @@ def _extracts(source: Any, options: ReadOptions) -> Iterator[Extract]:
         try:
             parquet = unpacking.is_parquet(plain)
             table = Table(name, pl.scan_parquet(plain, glob=False)) if parquet else TextTable(name, plain, options)
-            yield Extraction(table, path, options).run()
+            yield extraction.extract(table, path, options)
         except pl.exceptions.PolarsError as error:
             raise ValueError(f"{name} cannot be read: {str(error).splitlines()[0]}") from None
 
@@ -76,7 +76,9 @@ def _as_frame(source: Any) -> pl.LazyFrame:
     if isinstance(source, dict):
         return pl.LazyFrame(source)
     if not hasattr(source, "reset_index"):
-        raise ValueError(f"Trades must be a path, a Polars or pandas dataframe, or a list, not {type(source).__name__}.")
+        raise ValueError(
+            f"Trades must be a path, a Polars or pandas dataframe, or a list, not {type(source).__name__}."
+        )
     # Column by column, because Polars' own conversion from pandas needs pyarrow.
     named = any(source.index.names) or source.index.dtype.kind == "M"
     frame = source.rename_axis([name or "timestamp" for name in source.index.names]).reset_index() if named else source
@@ -88,7 +90,9 @@ def _from_pandas(name: str, column: Any) -> pl.Series:
         return pl.Series(name, column.dt.tz_convert(None).to_numpy()).dt.replace_time_zone("UTC")
     if isinstance(column.dtype, np.dtype) and column.dtype.kind != "O":
         return pl.Series(name, column.to_numpy(), nan_to_null=True)
-    return pl.Series(name, [None if gap else str(value) for value, gap in zip(column, column.isna(), strict=True)], pl.String)
+    return pl.Series(
+        name, [None if gap else str(value) for value, gap in zip(column, column.isna(), strict=True)], pl.String
+    )
 
 
 def _pieces(extract: Extract, options: ReadOptions) -> Iterator[_Piece]:
@@ -105,7 +109,12 @@ def _pieces(extract: Extract, options: ReadOptions) -> Iterator[_Piece]:
     starts = [0, *(np.flatnonzero(days[1:] != days[:-1]) + 1).tolist()]
     for first, end in zip(starts, [*starts[1:], len(days)], strict=True):
         date = times.date_label(days[first])
-        day = Day(date, volumes[first:end], None if is_trade is None else is_trade[first:end], orders if len(starts) == 1 else {})
+        day = Day(
+            date,
+            volumes[first:end],
+            None if is_trade is None else is_trade[first:end],
+            orders if len(starts) == 1 else {},
+        )
         yield _Piece(day, reading.name, date, (int(clock.nanoseconds[first]), int(clock.nanoseconds[end - 1])))
 
 
@@ -132,5 +141,13 @@ def _one_day(parts: list[Day]) -> Day:
         return parts[0]
     flags = [part.is_trade for part in parts if part.is_trade is not None]
     kinds = set.intersection(*(set(part.orders) for part in parts))
-    orders = {kind: (sum(part.orders[kind][0] for part in parts), sum(part.orders[kind][1] for part in parts)) for kind in kinds}
-    return Day(parts[0].label, np.concatenate([part.volumes for part in parts]), np.concatenate(flags) if flags else None, orders)
+    orders = {
+        kind: (sum(part.orders[kind][0] for part in parts), sum(part.orders[kind][1] for part in parts))
+        for kind in kinds
+    }
+    return Day(
+        parts[0].label,
+        np.concatenate([part.volumes for part in parts]),
+        np.concatenate(flags) if flags else None,
+        orders,
+    )

@@ -1,13 +1,10 @@
 """Who was the aggressor. Each source has its own convention, and a flipped sign would go unnoticed."""
 
-import re
-
 import numpy as np
-import polars as pl
 
-from ofi_gym.market import numbers
-from ofi_gym.market.table import Table
-from ofi_gym.market.tape import ReadOptions
+from ofi_gym.market import numbers, times
+from ofi_gym.market.labels import look_up, word
+from ofi_gym.market.rows import Rows
 
 Array = np.ndarray
 
@@ -33,35 +30,55 @@ _MEANINGS = {
 }
 
 
-def word(value: object) -> str:
-    """A label without its case, padding or a needless .0."""
-    return re.sub(r"^([-+]?\d+)[.,]0*$", r"\1", str(value).strip().strip("\"'").strip().lower().replace("−", "-"))
-
-
-def look_up(column: pl.Series, meanings: dict[str, int], missing: int | None) -> pl.Series:
-    """Each label's meaning, or null where it has none. Only the distinct labels pass through Python."""
-    labels = column.unique().drop_nulls()
-    found = pl.Series([meanings.get(word(label)) for label in labels], dtype=pl.Int8)
-    if column.has_nulls():
-        labels, found = labels.append(pl.Series([None], dtype=labels.dtype)), found.append(pl.Series([missing], dtype=pl.Int8))
-    return column.replace_strict(labels, found, return_dtype=pl.Int8)
-
-
-def read_signs(table: Table, frame: pl.DataFrame, source: str, options: ReadOptions) -> Array:
+def read_signs(rows: Rows) -> Array:
     """+1 for a buy, −1 for a sell, and 0 where the source does not know."""
-    meanings = _MEANINGS.get(source, _WORDS)
+    options, meanings = rows.options, _MEANINGS.get(rows.reading.source, _WORDS)
+    rows.reading.convention = CONVENTIONS[rows.reading.source]
     if options.buy_value is not None:
         meanings = {word(options.buy_value): 1, word(options.sell_value): -1}
+        rows.reading.convention = f"{options.buy_value!r} is a buy and {options.sell_value!r} a sell, as given"
     advice = "Say what it means with --buy-value and --sell-value."
-    signs = look_up(frame["side"], _UNKNOWN | meanings, 0)
-    table.refuse(frame, signs.is_null(), "side", f"the side {{}} is neither a buy nor a sell. {advice}")
+    signs = look_up(rows["side"], _UNKNOWN | meanings, 0)
+    rows.refuse(signs.is_null(), "side", f"the side {{}} is neither a buy nor a sell. {advice}")
     if meanings is _WORDS and not (signs == -1).any():
-        zeros = look_up(frame["side"], {"0": 1}, None).is_not_null()
-        table.refuse(frame, zeros, "side", f"the side {{}} could be a buy, a sell or unknown. {advice}")
+        zeros = look_up(rows["side"], {"0": 1}, None).is_not_null()
+        rows.refuse(zeros, "side", f"the side {{}} could be a buy, a sell or unknown. {advice}")
     return signs.to_numpy()
 
 
-def tick_rule(prices: Array) -> Array:
+def add_signs(rows: Rows, signed: bool) -> None:
+    """Add the column `sign` where the table tells it. The tick rule must wait until the rows are in order."""
+    if "side" in rows:
+        if "sign" not in rows:
+            rows.put(sign=read_signs(rows))
+        rows.refuse((rows["size"] < 0) & (rows["sign"] > 0), "size", "a buy has the negative size {}.")
+        rows.leave_out(rows["sign"] == 0, "of unknown side")
+    elif signed or (rows["size"] < 0).any():
+        rows.put(sign=rows["size"].sign())
+        rows.reading.convention = CONVENTIONS["signed"]
+    elif "price" in rows:
+        rows.leave_out(rows["price"].is_null(), "with no price")
+    else:
+        raise ValueError(
+            f"{rows.table.name} has no side, no negative volume and no price, so buys cannot be told from sells. "
+            "Name a column with --side-column, --signed-column or --price-column."
+        )
+
+
+def apply_tick_rule(rows: Rows, clock: times.Clock | None) -> times.Clock | None:
+    """Add the column `sign`, and return the times of the rows that have one."""
+    # The move from one day's close to the next one's open says nothing of an aggressor.
+    days = times.day_numbers(clock, rows.options.timezone) if clock and clock.dated else np.zeros(1)
+    by_day = np.split(rows["price"].to_numpy(), np.flatnonzero(np.diff(days)) + 1)
+    signs = np.concatenate([_last_tick(prices) for prices in by_day])
+    rows.put(sign=signs)
+    rows.reading.convention = CONVENTIONS["tick"]
+    rows.leave_out(signs == 0, "before a day's first change of price")
+    rows.require_some()
+    return clock and clock._replace(nanoseconds=clock.nanoseconds[signs != 0])
+
+
+def _last_tick(prices: Array) -> Array:
     """The sign of the last change of price, and 0 before the first."""
     ticks = np.sign(np.diff(prices, prepend=prices[:1]))
     return ticks[np.maximum.accumulate(np.where(ticks != 0, np.arange(len(ticks)), 0))]

@@ -3,7 +3,7 @@
 import csv
 import re
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -21,8 +21,8 @@ _NUMBER = re.compile(r"[-+−(]?[\d.,]*\d([eE][-+]?\d+)?\)?")
 class Table:
     """A dataframe or a Parquet file. `load` gives the columns by role, and ROW, a row's number from 0."""
 
-    decimal_comma_likely = False
     separator = ""
+    sample: Sequence[list[str]] = ()
 
     def __init__(self, name: str, frame: pl.LazyFrame) -> None:
         self.name, self._frame = name, frame
@@ -32,13 +32,9 @@ class Table:
         return f"{self.name}, row {row + 1:,}"
 
     def load(self, roles: Mapping[str, int], kinds: Mapping[str, Any] | None = None) -> pl.DataFrame:
-        return self._frame.select(pl.nth(place).alias(role) for role, place in roles.items()).with_row_index(ROW).collect()
-
-    def refuse(self, frame: pl.DataFrame, bad: pl.Series, role: str, cause: str) -> None:
-        """Raise for the first row that `bad` marks. {} in `cause` stands for its value."""
-        if bad.any():
-            first = int(bad.arg_true()[0])
-            raise ValueError(f"{self.where(frame[ROW][first])}: {cause.replace('{}', repr(frame[role][first]))}")
+        return (
+            self._frame.select(pl.nth(place).alias(role) for role, place in roles.items()).with_row_index(ROW).collect()
+        )
 
 
 class TextTable(Table):
@@ -59,7 +55,6 @@ class TextTable(Table):
         if self._first >= len(rows):
             raise ValueError(f"{name} has a header, but no trades.")
         self.sample = [row for row in rows[self._first :] if any(row)]
-        self.decimal_comma_likely = self.separator == ";"
 
     def where(self, row: int) -> str:
         return f"{self.name}, line {self._first + row + 1:,}"
@@ -88,11 +83,16 @@ class TextTable(Table):
         except pl.exceptions.PolarsError as error:
             if kinds:
                 return self.load(roles)
-            raise ValueError(f"{self._unclosed_quote()} cannot be read as CSV: {str(error).splitlines()[0][:200]}") from None
+            raise ValueError(
+                f"{self._unclosed_quote()} cannot be read as CSV: {str(error).splitlines()[0][:200]}"
+            ) from None
         frame = frame.with_row_index(ROW)
-        if frame["surplus"].null_count() < len(frame):
-            cause = f"it has more fields than the {len(self.names)} of the first row. Is a {self.separator!r} unquoted?"
-            self.refuse(frame, frame["surplus"].cast(pl.String).str.strip_chars() != "", "surplus", cause)
+        surplus = frame["surplus"]
+        if surplus.null_count() < len(frame) and (filled := surplus.cast(pl.String).str.strip_chars() != "").any():
+            raise ValueError(
+                f"{self.where(filled.arg_true()[0])}: it has more fields than the {len(self.names)} of the first row. "
+                f"Is a {self.separator!r} unquoted?"
+            )
         return frame.drop("surplus")
 
     def _unclosed_quote(self) -> str:
@@ -103,7 +103,10 @@ class TextTable(Table):
 
 def _cells(line: str, separator: str) -> list[str]:
     try:
-        return [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=separator != " "), [])]
+        return [
+            cell.strip()
+            for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=separator != " "), [])
+        ]
     except csv.Error:
         return []
 

@@ -45,19 +45,21 @@ class Reading:
 
     name: str
     source: str
-    convention: str
+    convention: str = ""
     rows: int = 0
     trades: int = 0
     symbol: str | None = None
     left_out: dict[str, int] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
 
+    def reasons(self) -> str:
+        return "; ".join(f"{count:,} {reason}" for reason, count in self.left_out.items())
+
     def describe(self) -> list[str]:
-        left_out = "; ".join(f"{count:,} {reason}" for reason, count in self.left_out.items())
         return [
             f"{self.name}: {self.source}, {self.rows:,} rows, {self.trades:,} trades",
             f"  Side: {self.convention}",
-            f"  Left out: {sum(self.left_out.values()):,} rows" + (f" ({left_out})" if left_out else ""),
+            f"  Left out: {sum(self.left_out.values()):,} rows" + (f" ({self.reasons()})" if self.left_out else ""),
             *(f"  {note}" for note in self.notes),
         ]
 
@@ -108,4 +110,6 @@ class Tape:
         return "\n".join(line for reading in self.readings for line in reading.describe())
 
     def __repr__(self) -> str:
-        return f"{self.describe()}\n{len(self.days)} day(s): {self.buy_volume:,.10g} bought, {self.sell_volume:,.10g} sold"
+        return (
+            f"{self.describe()}\n{len(self.days)} day(s): {self.buy_volume:,.10g} bought, {self.sell_volume:,.10g} sold"
+        )

@@ -9,8 +9,7 @@ import numpy as np
 import polars as pl
 
 from ofi_gym.market import numbers
-from ofi_gym.market.table import Table
-from ofi_gym.market.tape import ReadOptions
+from ofi_gym.market.rows import Rows
 
 Array = np.ndarray
 
@@ -34,9 +33,12 @@ class Clock(NamedTuple):
     utc: bool = False
 
 
-def read_clock(table: Table, frame: pl.DataFrame, decimal: str, options: ReadOptions, name: str) -> Clock:
+def read_clock(rows: Rows, decimal: str, name: str) -> Clock:
     """`name` is the time column's, in plain form."""
-    column = frame["time"]
+    column = rows["time"]
+    rows.refuse(
+        (column.fill_nan(None) if column.dtype.is_float() else column).is_null(), "time", "the time is missing."
+    )
     if column.dtype in (pl.Datetime, pl.Date):
         zoned = getattr(column.dtype, "time_zone", None) is not None
         return Clock(column.dt.epoch("ns").to_numpy(), True, zoned)
@@ -44,13 +46,15 @@ def read_clock(table: Table, frame: pl.DataFrame, decimal: str, options: ReadOpt
         since_midnight = column.cast(pl.Int64) if column.dtype == pl.Time else column.dt.total_nanoseconds()
         clock = Clock(since_midnight.to_numpy(), False)
     elif column.dtype.is_numeric() or numbers.parse(column.head(1), decimal)[0] is not None:
-        clock = _from_numbers(column if column.dtype.is_integer() else numbers.parse_column(table, frame, "time", decimal), name)
+        clock = _from_numbers(
+            column if column.dtype.is_integer() else numbers.parse_column(rows, "time", decimal), name
+        )
     else:
-        clock = _from_iso(column) or _from_text(table, frame, options)
-    if "date" not in frame.columns or clock.dated:
+        clock = _from_iso(column) or _from_text(rows)
+    if "date" not in rows or clock.dated:
         return clock
-    table.refuse(frame, frame["date"].is_null(), "date", "the date is missing.")
-    days = _days(table, frame, "date", numbers.cleaned(frame["date"]).str.replace(r"[ T]\d+:.*", ""), options)
+    rows.refuse(rows["date"].is_null(), "date", "the date is missing.")
+    days = _days(rows, "date", numbers.cleaned(rows["date"]).str.replace(r"[ T]\d+:.*", ""))
     return clock if days is None else Clock(days * DAY + clock.nanoseconds, True, clock.utc)
 
 
@@ -80,34 +84,38 @@ def _from_iso(column: pl.Series) -> Clock | None:
     return None
 
 
-def _from_text(table: Table, frame: pl.DataFrame, options: ReadOptions) -> Clock:
-    parts = numbers.cleaned(frame["time"]).str.extract_groups(_STAMP).struct.unnest()
+def _from_text(rows: Rows) -> Clock:
+    parts = numbers.cleaned(rows["time"]).str.extract_groups(_STAMP).struct.unnest()
     hour, half = pl.col("hour").cast(pl.Int64), pl.col("half").str.to_lowercase().str.head(1)
     offset = pl.col("offset").str.replace(":", "").str.pad_end(5, "0").cast(pl.Int64).fill_null(0)
-    minutes = pl.when(half.is_null()).then(hour).otherwise(hour % 12 + 12 * (half == "p")) * 60 + pl.col("minute").cast(pl.Int64)
+    minutes = pl.when(half.is_null()).then(hour).otherwise(hour % 12 + 12 * (half == "p")) * 60 + pl.col("minute").cast(
+        pl.Int64
+    )
     minutes = minutes.fill_null(0) - offset.sign() * (offset.abs() // 100 * 60 + offset.abs() % 100)
     seconds = pl.col("second").str.replace(",", ".").cast(pl.Float64).fill_null(0)
     within = parts.select(minutes * 60 * 10**9 + (seconds * 1e9).round().cast(pl.Int64)).to_series().to_numpy()
     bad = parts.select((hour > 24) | (pl.col("minute").cast(pl.Int64) > 59) | (seconds > 61)).to_series()
-    table.refuse(frame, bad, "time", "the time {} cannot be read.")
+    rows.refuse(bad, "time", "the time {} cannot be read.")
     zoned = bool((parts["zone"].is_not_null() | parts["offset"].is_not_null()).any())
-    days = None if (parts["date"] == "").all() else _days(table, frame, "time", parts["date"], options)
+    days = None if (parts["date"] == "").all() else _days(rows, "time", parts["date"])
     return Clock(within, False) if days is None else Clock(days * DAY + within, True, zoned)
 
 
-def _days(table: Table, frame: pl.DataFrame, role: str, dates: pl.Series, options: ReadOptions) -> Array | None:
+def _days(rows: Rows, role: str, dates: pl.Series) -> Array | None:
     """Days since 1970. None stands for a single day whose date is ambiguous, which changes no result."""
     spellings = dates.drop_nulls().unique().to_list()
-    orders = [options.date_order] if options.date_order else ["dmy", "mdy"]
+    orders = [rows.options.date_order] if rows.options.date_order else ["dmy", "mdy"]
     readings = [{text: _day(text, order) for text in spellings} for order in orders]
     best = min(readings, key=lambda reading: list(reading.values()).count(None))
     days = dates.replace_strict(best, default=None, return_dtype=pl.Int64)
-    table.refuse(frame, days.is_null(), role, f"the {role} {{}} cannot be read. Name another with --time-column.")
-    differing = [text for other in readings if None not in other.values() for text in other if other[text] != best[text]]
+    rows.refuse(days.is_null(), role, f"the {role} {{}} cannot be read. Name another with --time-column.")
+    differing = [
+        text for other in readings if None not in other.values() for text in other if other[text] != best[text]
+    ]
     if differing and len(set(best.values())) == 1:
         return None
     cause = "{} could have the day or the month first. Say which with --date-order dmy or --date-order mdy."
-    table.refuse(frame, dates.is_in(differing), role, cause)
+    rows.refuse(dates.is_in(differing), role, cause)
     return days.to_numpy()
 
 

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 import torch
-from helpers import DEADLINE, MAIN, assert_mean, make, raw
 
 import ofi_gym
+from helpers import DEADLINE, MAIN, assert_mean, make, raw
 from ofi_agents import DifferentiableSimulator
 from ofi_baselines import Vwap
 
@@ -37,7 +37,11 @@ def test_each_step_equals_the_environments_on_the_same_noise(env_id, keywords):
 @pytest.mark.parametrize("action", [0.1, -1.0])
 def test_rollouts_cost_what_evaluate_says(action):
     env = make(y0=(-0.3, 0.3), time_limit=6)
-    costs = DifferentiableSimulator(env).rollout(lambda o: action + 0 * o[:, 1], 20_000, torch.Generator().manual_seed(0)).costs
+    costs = (
+        DifferentiableSimulator(env)
+        .rollout(lambda o: action + 0 * o[:, 1], 20_000, torch.Generator().manual_seed(0))
+        .costs
+    )
     result = ofi_gym.evaluate(lambda o: action + 0 * o[:, 1], env, 100_000)
     assert_mean(costs.numpy(), result.mean, slack=4 * result.standard_error)
 

@@ -3,11 +3,11 @@ import shutil
 
 import numpy as np
 import pytest
-from helpers import IDS, make, needed, raw
 
 import ofi_agents
 import ofi_baselines
 import ofi_gym
+from helpers import IDS, make, needed, raw
 from ofi_agents import load, train
 
 TINY = {"steps": 4096, "n_envs": 64}
@@ -32,14 +32,18 @@ def test_plain_weights_act_like_the_trained_model(algo, more, tmp_path):
     assert run.model_free == (algo != "backprop") == run.record["model_free"]
     assert run.predict(observations[0])[0] in run.make_env().action_space
     if run.model_free:
-        assert run.predict(observations)[0] == pytest.approx(run.model.predict(observations, deterministic=True)[0], abs=1e-5)
+        assert run.predict(observations)[0] == pytest.approx(
+            run.model.predict(observations, deterministic=True)[0], abs=1e-5
+        )
 
 
 @pytest.mark.parametrize("env_id", IDS)
 def test_ppo_learns_on_every_environment(env_id, tmp_path):
-    env, settings = make(env_id), {"n_envs": 128, "batch_size": 512}
+    # An untrained policy is close to VWAP, so the problem is made one where VWAP is poor.
+    keywords = needed(env_id) | {"x0": (0.5, 3), "y0": (-0.6, 0.6)}
+    env, settings = make(env_id, **keywords), {"n_envs": 128, "batch_size": 512}
     untrained, trained = (
-        train("ppo", tmp_path / str(steps), env_id, hyperparameters=settings | {"steps": steps}, **needed(env_id))
+        train("ppo", tmp_path / str(steps), env_id, hyperparameters=settings | {"steps": steps}, **keywords)
         for steps in (1, 250_000)
     )
     assert ofi_gym.evaluate(trained, env, 3000).mean < ofi_gym.evaluate(untrained, env, 3000).mean
@@ -72,7 +76,7 @@ def test_an_interrupted_run_resumes(algo, tmp_path):
         if done > total / 2:
             raise KeyboardInterrupt
 
-    options = {"hyperparameters": SMALL[algo] | {"steps": 20_000}, "checkpoint_seconds": 0 if algo != "td3" else 0.1}
+    options = {"hyperparameters": SMALL[algo] | {"steps": 20_000}, "checkpoint_seconds": 0 if algo != "td3" else 0.05}
     with pytest.raises(KeyboardInterrupt):
         train(algo, tmp_path, on_progress=interrupt, **options)
     with pytest.raises(ValueError, match="--resume"):
@@ -81,7 +85,7 @@ def test_an_interrupted_run_resumes(algo, tmp_path):
         train(algo, tmp_path, resume=True, seed=1, **options)
     reached = []
     run = train(algo, tmp_path, resume=True, on_progress=lambda done, *_: reached.append(done), **options)
-    assert run.curve[0, 0] < reached[0] and run.record["steps"] >= 20_000
+    assert reached[0] > 2000 and run.record["steps"] >= 20_000
     assert not (tmp_path / "checkpoint.zip").exists()
 
 

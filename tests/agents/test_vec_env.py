@@ -2,7 +2,6 @@ import pickle
 
 import numpy as np
 import pytest
-from helpers import IDS, MAIN, assert_mean, make, needed, without_warnings
 from stable_baselines3 import PPO
 from stable_baselines3.common.callbacks import EvalCallback
 from stable_baselines3.common.env_checker import check_env
@@ -11,6 +10,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv, VecMonitor, VecNormali
 
 import ofi_baselines
 import ofi_gym
+from helpers import IDS, MAIN, assert_mean, make, without_warnings
 from ofi_agents import ExecutionVecEnv
 
 
@@ -51,7 +51,9 @@ def test_monitor_normalisation_and_eval_callback(tmp_path):
     assert ofi_gym.evaluate(model, ExecutionVecEnv(MAIN, 2), 4).mean == ofi_gym.evaluate(model, make(), 4).mean
 
 
-@pytest.mark.parametrize("name", ["vwap", "two-stage-vwap", "receding-vwap", "almgren-chriss", "riccati", "receding-riccati", "hjb"])
+@pytest.mark.parametrize(
+    "name", ["vwap", "two-stage-vwap", "receding-vwap", "almgren-chriss", "riccati", "receding-riccati", "hjb"]
+)
 def test_baselines_run_under_evaluate_policy(name):
     envs = VecMonitor(ExecutionVecEnv(MAIN, 50, seed=0))
     policy = ofi_baselines.make(name, envs)

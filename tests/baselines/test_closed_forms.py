@@ -19,7 +19,13 @@ def by_integration(curve, horizon, x, y):
         left, mean, variance = state[:3]
         rate = np.array(curve.speed(t, horizon, x))
         running = p.impact_at(rate) + p.risk_at(np.array(max(left, 0)))
-        return [-rate, -p.beta * mean - p.leak_at(rate, t), p.sigma**2 - 2 * p.beta * variance, running, mean**2 + variance]
+        return [
+            -rate,
+            -p.beta * mean - p.leak_at(rate, t),
+            p.sigma**2 - 2 * p.beta * variance,
+            running,
+            mean**2 + variance,
+        ]
 
     state, end = [x, y, 0, 0, 0], min(horizon, curve.longest_horizon(x))
     for span in ((0, end), (end, horizon)):
@@ -41,7 +47,14 @@ def test_closed_forms_agree_with_quadrature(kind, beta, c, horizon, leakage):
 @pytest.mark.parametrize("kind", CURVES)
 @pytest.mark.parametrize(
     "keywords",
-    [{"risk": "linear"}, {"risk": "quadratic"}, {"impact_power": 1.5}, {"risk": lambda x: x**3}, {"leakage": np.sqrt}, {"leakage_schedule": np.cos}],
+    [
+        {"risk": "linear"},
+        {"risk": "quadratic"},
+        {"impact_power": 1.5},
+        {"risk": lambda x: x**3},
+        {"leakage": np.sqrt},
+        {"leakage_schedule": np.cos},
+    ],
 )
 def test_curves_are_valued_under_any_ingredients(kind, keywords):
     curve = kind(Problem(**keywords))
@@ -63,10 +76,14 @@ def test_the_papers_own_expressions():
     x, y, T, b, k, s, e = 3, 0.2, 3, 0.05, 10, 0.14, 0.075
     one, two = np.exp(-b * T), np.exp(-2 * b * T)
     idle = k * y**2 / (2 * b) * (1 - two) + k * s**2 / (4 * b**2) * (2 * b * T + two - 1)
-    leaking = k * e * x * y / (b**2 * T) * (2 * one - 1 - two) + k * (e * x / T) ** 2 / (2 * b**3) * (2 * b * T + 4 * one - two - 3)
+    leaking = k * e * x * y / (b**2 * T) * (2 * one - 1 - two) + k * (e * x / T) ** 2 / (2 * b**3) * (
+        2 * b * T + 4 * one - two - 3
+    )
     assert Vwap(Problem(eta=0)).information_cost(T, x, y) == pytest.approx(idle, rel=1e-10)
     assert Vwap(Problem()).information_cost(T, x, y) == pytest.approx(idle + leaking, rel=1e-10)
-    assert AlmgrenChriss(Problem(c=2, risk="quadratic")).trading_cost(T, x) == pytest.approx(2**0.5 * 9 / np.tanh(2**0.5 * T))
+    assert AlmgrenChriss(Problem(c=2, risk="quadratic")).trading_cost(T, x) == pytest.approx(
+        2**0.5 * 9 / np.tanh(2**0.5 * T)
+    )
     parabola, end = MyopicQuadratic(Problem(c=2, risk="linear")), 6**0.5
     assert parabola.finish(T, x) == pytest.approx(end)
     assert parabola.trading_cost(T, x) == pytest.approx(-4 * end**3 / 48 + end * x + x**2 / end)

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-from helpers import DEADLINE, MAIN, make
 from scipy import stats
 
 import ofi_baselines
+from helpers import DEADLINE, MAIN, make
 from ofi_baselines import Dp, Hjb, Riccati
 from ofi_gym import Problem
 
@@ -49,8 +49,12 @@ def test_participation_against_a_plain_markov_chain():
     chains = [chain / chain.sum(axis=1, keepdims=True) for chain in chains]
     values = np.zeros((151, len(y)))
     for i in range(1, 151):
-        values[i] = y**2 + 0.05 + np.min([shares[j] ** 2 + chains[j] @ values[i - j - 1] for j in range(min(i, 50))], axis=0)
-    assert ofi_baselines.make("dp", make("OFIParticipation-v0")).expected_cost(3, 0) == pytest.approx(values[150, 150], rel=5e-4)
+        values[i] = (
+            y**2 + 0.05 + np.min([shares[j] ** 2 + chains[j] @ values[i - j - 1] for j in range(min(i, 50))], axis=0)
+        )
+    assert ofi_baselines.make("dp", make("OFIParticipation-v0")).expected_cost(3, 0) == pytest.approx(
+        values[150, 150], rel=5e-4
+    )
 
 
 def test_a_grid_that_cannot_fit_is_refused():

@@ -1,13 +1,17 @@
 import numpy as np
 import pytest
-from helpers import make, without_warnings
 
 import ofi_baselines
 import ofi_gym
+from helpers import make, without_warnings
 from ofi_baselines import Dp, Hjb, NoFiniteHorizon, NotConverged
 from ofi_gym import Problem
 
-FAR = [{name: getattr(Problem(), name) * factor} for name in ("beta", "sigma", "eta", "kappa", "c", "x0") for factor in (0.1, 10)]
+FAR = [
+    {name: getattr(Problem(), name) * factor}
+    for name in ("beta", "sigma", "eta", "kappa", "c", "x0")
+    for factor in (0.1, 10)
+]
 FAR += [{"y0": 1}, {"y0": -1}, {"sigma": 0}, {"beta": 1, "sigma": 0.014, "eta": 0.5, "y0": -1}]
 
 
@@ -15,7 +19,9 @@ def test_reference_values():
     hjb, x, y = Hjb(Problem()), [[0.5], [3]], [-0.5, 0, 0.25, 0.5]
     values = np.array([[1.6589, 0.4366, 0.7998, 1.5428], [11.3422, 4.2388, 4.4679, 7.4508]])
     assert hjb.value(x, y) == pytest.approx(values, rel=5e-4)
-    assert hjb.rate(x, y) == pytest.approx(np.array([[1.589, 0.507, 0.861, 1.589], [1.473, 0.769, 1.042, 1.555]]), abs=1e-3)
+    assert hjb.rate(x, y) == pytest.approx(
+        np.array([[1.589, 0.507, 0.861, 1.589], [1.473, 0.769, 1.042, 1.555]]), abs=1e-3
+    )
     assert Hjb(Problem(risk="linear")).value(3, 0) == pytest.approx(4.417, rel=5e-4)
     assert Hjb(Problem(risk="quadratic", eta=0.05)).value(3, 0) == pytest.approx(4.650, rel=5e-4)
 
@@ -62,7 +68,13 @@ def test_states_beyond_the_grid_get_a_wider_one():
 
 
 @pytest.mark.parametrize(
-    "keywords", [{"kappa": 0, "risk": "none"}, {"kappa": 0, "c": 0}, {"kappa": 0, "risk": "quadratic"}, {"sigma": 0, "risk": "none"}]
+    "keywords",
+    [
+        {"kappa": 0, "risk": "none"},
+        {"kappa": 0, "c": 0},
+        {"kappa": 0, "risk": "quadratic"},
+        {"sigma": 0, "risk": "none"},
+    ],
 )
 @pytest.mark.parametrize("solver", [Hjb, Dp])
 def test_no_finite_horizon_is_said(solver, keywords):

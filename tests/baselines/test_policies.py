@@ -2,10 +2,10 @@ import pickle
 
 import numpy as np
 import pytest
-from helpers import DEADLINE, IDS, MAIN, assert_mean, make, random_market, raw
 
 import ofi_baselines
 import ofi_gym
+from helpers import DEADLINE, IDS, MAIN, assert_mean, make, random_market, raw
 from ofi_baselines import BASELINES, NoSolution
 from ofi_bench import sample_paths
 
@@ -17,7 +17,9 @@ WITHOUT_MEANING = {
     "OFIParticipation-v0": set(BASELINES) - {"vwap", "two-stage-vwap", "receding-vwap", "dp"},
 }
 SOLVED = [(MAIN, name, {}) for name in (*CURVES, "riccati", "hjb", "dp")]
-SOLVED += [(DEADLINE, name, {"risk": risk}) for name in (*CURVES, "riccati") for risk in ("constant", "linear", "quadratic")]
+SOLVED += [
+    (DEADLINE, name, {"risk": risk}) for name in (*CURVES, "riccati") for risk in ("constant", "linear", "quadratic")
+]
 SOLVED += [("OFIPriceRisk-v0", name, {}) for name in ("riccati", "gatheral-schied", "myopic-quadratic")]
 SOLVED += [(DEADLINE, "dp", {"dt": 0.13}), ("OFIExecutionDiscrete-v0", "dp", {"dt": 0.1})]
 SOLVED += [("OFIParticipation-v0", name, {"dt": 1, "kappa": 1}) for name in ("vwap", "dp")]
@@ -87,7 +89,9 @@ def test_replanning_in_stages_and_at_times():
     (timed,) = sample_paths(ofi_baselines.make("vwap", env, replan=[0.5, 1.204]), env, 1)
     assert timed.time[changes(timed)] == pytest.approx([0.5, 1.21])
     k = changes(timed)[0]
-    assert timed.rate[k] == pytest.approx(timed.x[k] / ofi_baselines.Vwap(env).best_horizon(timed.x[k], timed.y[k]), rel=1e-3)
+    assert timed.rate[k] == pytest.approx(
+        timed.x[k] / ofi_baselines.Vwap(env).best_horizon(timed.x[k], timed.y[k]), rel=1e-3
+    )
 
 
 @pytest.mark.parametrize("name", [*CURVES, "riccati"])

@@ -1,10 +1,10 @@
 import gymnasium as gym
 import numpy as np
 import pytest
-from helpers import DEADLINE, MAIN, assert_mean, make, raw, steady
 
 import ofi_baselines
 import ofi_gym
+from helpers import DEADLINE, MAIN, assert_mean, make, raw, steady
 from ofi_baselines import grade
 from ofi_gym.evaluation import standard_error
 
@@ -36,7 +36,13 @@ def test_it_is_ten_times_as_precise_for_a_good_policy():
 def test_the_reference_shares_at_the_default_step():
     env = make()
     hjb = grade(ofi_baselines.make("hjb", env), env, 50_000)
-    shares = {"receding-riccati": 0.00116, "receding-vwap": 0.0123, "two-stage-vwap": 0.0331, "riccati": 0.0521, "vwap": 0.0611}
+    shares = {
+        "receding-riccati": 0.00116,
+        "receding-vwap": 0.0123,
+        "two-stage-vwap": 0.0331,
+        "riccati": 0.0521,
+        "vwap": 0.0611,
+    }
     # The references are simulated too: these are their standard errors.
     errors = [5e-5, 1.5e-4, 1.5e-4, 3e-4, 3e-4]
     for (name, share), error in zip(shares.items(), errors, strict=True):

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
-from helpers import DEADLINE, assert_mean, raw
 from scipy.integrate import solve_ivp
 
 import ofi_baselines
 import ofi_gym
+from helpers import DEADLINE, assert_mean, raw
 from ofi_baselines import AlmgrenChriss, GatheralSchied, MyopicQuadratic, Riccati
 from ofi_gym import Problem
 from ofi_gym.kernel.layout import NEXT_STEP
@@ -16,7 +16,7 @@ PRICE = "OFIPriceRisk-v0"
 def test_reference_values():
     riccati = Riccati(Problem(risk="quadratic", eta=0.05))
     k = riccati.coefficients(3)
-    assert (k.A, k.B, k.C, k.F) == pytest.approx((0.452019, 25.540147, -1.362208, 0.793933), abs=6e-7)
+    assert pytest.approx((0.452019, 25.540147, -1.362208, 0.793933), abs=6e-7) == (k.A, k.B, k.C, k.F)
     assert (riccati.value(3, 3, 0), riccati.rate(3, 3, 0)) == pytest.approx((4.862106, 1.253892), abs=6e-7)
     assert riccati.best_horizon(3, [-0.5, 0, 0.5]) == pytest.approx([1.6242, 3.2430, 2.1022], abs=6e-5)
     assert Riccati(Problem()).best_horizon(3, 0) == pytest.approx(3.43764, abs=1e-5)
@@ -32,11 +32,18 @@ def test_against_the_inverse_system_which_is_regular_at_zero(keywords, horizon):
     flow = np.block([[-drift, push @ push.T], [costs, drift]])
     pair = np.array([[0.0, 0], [0, 1], [1, 0], [0, 0]])
     for _ in range(200):
-        path = solve_ivp(lambda t, z: (flow @ z.reshape(4, 2)).ravel(), (0, horizon / 200), pair.ravel(), "DOP853", rtol=1e-12, atol=1e-24)
+        path = solve_ivp(
+            lambda t, z: (flow @ z.reshape(4, 2)).ravel(),
+            (0, horizon / 200),
+            pair.ravel(),
+            "DOP853",
+            rtol=1e-12,
+            atol=1e-24,
+        )
         pair = path.y[:, -1].reshape(4, 2)
         pair = pair @ np.linalg.inv(pair[:2])
     k = Riccati(p).coefficients(horizon)
-    assert (k.A, k.B, k.C) == pytest.approx((pair[2, 0], pair[3, 1], 2 * pair[2, 1]), rel=1e-6, abs=0)
+    assert pytest.approx((pair[2, 0], pair[3, 1], 2 * pair[2, 1]), rel=1e-6, abs=0) == (k.A, k.B, k.C)
 
 
 @pytest.mark.parametrize(("risk", "curve"), [("quadratic", AlmgrenChriss), ("linear", MyopicQuadratic)])

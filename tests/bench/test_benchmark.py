@@ -4,11 +4,11 @@ import re
 
 import numpy as np
 import pytest
-from helpers import IDS, make, needed
 
 import ofi_baselines
 import ofi_bench
 import ofi_gym
+from helpers import IDS, make, needed
 from ofi_bench import benchmark
 
 

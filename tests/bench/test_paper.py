@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from helpers import DEADLINE, Z, assert_mean, raw
 
 import ofi_baselines
 import ofi_gym
+from helpers import DEADLINE, Z, assert_mean, raw
 from ofi_baselines import AlmgrenChriss, Dp, MyopicQuadratic, Riccati, Vwap
 from ofi_bench import sample_paths, table_one
 from ofi_gym import Problem

@@ -82,7 +82,10 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_results(local, cli, tmp_pa
 
     options = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
     options |= {"worker_dashboard_address": "127.0.0.1:0", "local_directory": str(tmp_path / "dask")}
-    with LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster, Client(cluster, set_as_default=False) as client:
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
         worker = psutil.Process(next(iter(cluster.workers.values())).pid)
         killer = threading.Thread(target=lambda: wait_for(worker.children) and worker.kill())
         killer.start()

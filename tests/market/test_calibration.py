@@ -4,10 +4,9 @@ import gymnasium as gym
 import numpy as np
 import polars as pl
 import pytest
-from helpers import Z, assert_mean
 from scipy import optimize, signal, stats
 
-import ofi_gym
+from helpers import Z
 from ofi_gym.market import calibrate, diagnostics, ewma_imbalance, fit_ou, read_trades, synthetic_trades
 
 
@@ -67,7 +66,10 @@ def test_eta_is_the_effect_of_ones_own_selling():
 def test_the_held_out_part_does_not_reach_the_fit(days):
     trades = synthetic_trades(days, 5000)
     late = pl.col("size").cum_sum() - pl.col("size") > 0.7 * trades["size"].sum()
-    honest, altered = calibrate(trades), calibrate(trades.with_columns(side=pl.when(late).then(pl.lit("buy")).otherwise("side")))
+    honest, altered = (
+        calibrate(trades),
+        calibrate(trades.with_columns(side=pl.when(late).then(pl.lit("buy")).otherwise("side"))),
+    )
     assert altered.parameters == honest.parameters
     assert altered.flow.values[-1] > 0.9 > honest.flow.values[-1]
 

@@ -106,9 +106,24 @@ def test_dataframes():
         ("id,price,qty,quote_qty,time,is_buyer_maker,is_best_match\n" + BINANCE, "binance", [-2, 3], 0),
         (AGGREGATED, "binance", [-2, 3], 0),
         (AGGREGATED.replace("\n", ",True\n"), "binance", [-2, 3], 0),
-        ("agg_trade_id,price,quantity,first_trade_id,last_trade_id,transact_time,is_buyer_maker\n" + AGGREGATED, "binance", [-2, 3], 0),
-        ("ts_event,rtype,action,side,price,size\n1,0,T,A,9,2\n2,0,T,B,9,3\n3,0,T,N,9,4\n4,0,F,A,9,3\n", "databento", [-2, 3], 2),
-        ("symbol,timestamp,local_timestamp,side,price,amount\nX,1,1,sell,9,2\nX,2,2,buy,9,3\nX,3,3,unknown,9,1\n", "tardis", [-2, 3], 1),
+        (
+            "agg_trade_id,price,quantity,first_trade_id,last_trade_id,transact_time,is_buyer_maker\n" + AGGREGATED,
+            "binance",
+            [-2, 3],
+            0,
+        ),
+        (
+            "ts_event,rtype,action,side,price,size\n1,0,T,A,9,2\n2,0,T,B,9,3\n3,0,T,N,9,4\n4,0,F,A,9,3\n",
+            "databento",
+            [-2, 3],
+            2,
+        ),
+        (
+            "symbol,timestamp,local_timestamp,side,price,amount\nX,1,1,sell,9,2\nX,2,2,buy,9,3\nX,3,3,unknown,9,1\n",
+            "tardis",
+            [-2, 3],
+            1,
+        ),
         ("signed_volume\n-2\n3\n0\n", "table", [-2, 3], 1),
         ("time,volume\n1,-2\n2,3\n", "table", [-2, 3], 0),
         ("size,side\n2,-1\n3,1\n,1\n", "table", [-2, 3], 1),
@@ -129,8 +144,11 @@ def test_options_name_what_detection_cannot(read):
     options = {"side_column": "Seite", "size_column": "2", "symbol_column": "titel", "symbol": "ABC", "decimal": ","}
     assert read(text, buy_value="K", sell_value="V", **options).volumes.tolist() == [-2000, 3000]
     assert read(CLEAN, flip_side=True).volumes.tolist() == [-volume for volume in SIGNED]
-    assert [day.label for day in read(dated("01/02/2024", "02/02/2024"), date_order="mdy").days] == ["2024-01-02", "2024-02-02"]
-    assert read(dated("01/02/2024", "01/02/2024").replace("09:30:00,10.", "14:30:00,10.", 9)).trades == 4
+    assert [day.label for day in read(dated("01/02/2024", "02/02/2024"), date_order="mdy").days] == [
+        "2024-01-02",
+        "2024-02-02",
+    ]
+    assert read("time,signed\n01/02/2024 09:30,1\n01/02/2024 09:31,-1\n").trades == 2, "one day needs no option"
     midnight = "time,signed\n1700006300,1\n1700006500,-1\n"
     assert (len(read(midnight).days), len(read(midnight, timezone="America/New_York").days)) == (2, 1)
 
@@ -164,7 +182,10 @@ def test_a_refusal_names_the_cause_and_the_line(read, text, message):
 
 
 def test_many_files(tmp_path):
-    names = [tmp_path / f"{symbol}_2012-06-{day}_34200000_57600000_message_1.csv" for symbol, day in (("A", 22), ("A", 21), ("B", 20))]
+    names = [
+        tmp_path / f"{symbol}_2012-06-{day}_34200000_57600000_message_1.csv"
+        for symbol, day in (("A", 22), ("A", 21), ("B", 20))
+    ]
     for name in names:
         name.write_text(LOBSTER)
     assert daily_summary(read_trades(names[:2]))["day"].to_list() == ["2012-06-21", "2012-06-22"]

@@ -2,11 +2,11 @@ import dataclasses
 
 import numpy as np
 import pytest
-from helpers import Z, make, play, raw, steady, wavy_flow
 from scipy import signal
 
 import ofi_baselines
 import ofi_gym
+from helpers import Z, make, play, raw, steady, wavy_flow
 from ofi_bench.bootstrap import block_interval, replay_block
 from ofi_gym.evaluation import replay_starts
 
@@ -53,7 +53,9 @@ def test_block_intervals_cover_the_simulated_truth():
     for tape in tapes:
         env = make(REPLAY, flow=ofi_gym.Flow(tape, 0.1, [0], 0), split="test", **market)
         fast, slow = (ofi_gym.evaluate(steady(env, 1 / horizon), env, 8000).costs for horizon in (0.5, 1.5))
-        (low, high), _ = block_interval(slow - fast, replay_starts(env, 8000, 0), replay_block(env.unwrapped.problem, 1.0))
+        (low, high), _ = block_interval(
+            slow - fast, replay_starts(env, 8000, 0), replay_block(env.unwrapped.problem, 1.0)
+        )
         covered.append(low < truth < high)
     assert np.mean(covered) > 0.95 - Z * np.sqrt(0.95 * 0.05 / len(tapes))
 

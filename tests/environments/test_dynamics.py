@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-from helpers import DEADLINE, assert_mean, make_vec, play, raw, steady
 from scipy.integrate import quad
 
 import ofi_gym
+from helpers import DEADLINE, assert_mean, make_vec, play, raw, steady
 from ofi_baselines import Vwap
 from ofi_gym.model import Model
 
@@ -91,7 +91,11 @@ def test_own_functions_match_the_built_in_ones():
 
 @pytest.mark.parametrize(
     ("keywords", "final"),
-    [({"leakage": "none"}, 0), ({"leakage_schedule": lambda t: 0.1 * t}, -0.45), ({"leakage_schedule": [[0, 0], [3, 0.2]]}, -0.3)],
+    [
+        ({"leakage": "none"}, 0),
+        ({"leakage_schedule": lambda t: 0.1 * t}, -0.45),
+        ({"leakage_schedule": [[0, 0], [3, 0.2]]}, -0.3),
+    ],
 )
 def test_leakage_that_ignores_the_rate(keywords, final):
     env = raw(beta=0, sigma=0, **keywords)

@@ -4,8 +4,8 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium.vector import AutoresetMode, SyncVectorEnv
-from helpers import IDS, make, make_vec
 
+from helpers import IDS, make, make_vec
 from ofi_gym.vector import ExecutionVectorEnv
 
 

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+
 from helpers import IDS, make
 
 PINNED = Path(__file__).parents[1] / "stored" / "trajectories.json"

@@ -5,9 +5,9 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env
-from helpers import DEADLINE, IDS, MAIN, make, make_vec, play, raw, steady, without_warnings
 
 import ofi_gym
+from helpers import DEADLINE, IDS, MAIN, make, make_vec, play, raw, steady, without_warnings
 
 
 @pytest.mark.parametrize("env_id", IDS)

@@ -2,11 +2,11 @@ from itertools import cycle
 
 import numpy as np
 import pytest
-from helpers import IDS, make, make_vec
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import ofi_gym
+from helpers import IDS, make, make_vec
 
 
 def zero_or(low, high):

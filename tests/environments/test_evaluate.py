@@ -1,10 +1,10 @@
 import gymnasium as gym
 import numpy as np
 import pytest
-from helpers import IDS, make, make_vec, play, raw, steady
 
 import ofi_baselines
 import ofi_gym
+from helpers import IDS, make, make_vec, play, raw, steady
 from ofi_gym import evaluate
 
 
@@ -27,7 +27,9 @@ def test_policies_meet_the_same_flow():
     for rate in (0.5, 1.0):
         seen = []
         evaluate(steady(env, rate), env, 40, batch_size=7, on_step=seen.append)
-        flows.append({(k, step): y for each in seen for k, step, y in zip(each.episode, each.step, each.y, strict=True)})
+        flows.append(
+            {(k, step): y for each in seen for k, step, y in zip(each.episode, each.step, each.y, strict=True)}
+        )
     assert len(flows[1]) == 40 * 30 and flows[1].items() <= flows[0].items()
 
 
@@ -57,7 +59,9 @@ def test_a_neutral_wrapper_changes_nothing(env_id, rate):
 
 def test_wrappers_take_effect():
     plain = evaluate(reactive, make(), 10).costs
-    assert evaluate(reactive, gym.wrappers.TransformReward(make(), lambda r: 2 * r), 10).costs == pytest.approx(2 * plain)
+    assert evaluate(reactive, gym.wrappers.TransformReward(make(), lambda r: 2 * r), 10).costs == pytest.approx(
+        2 * plain
+    )
     flipped = gym.wrappers.TransformAction(make(), lambda action: -action, None)
     assert evaluate(lambda o: -reactive(o), flipped, 10).costs == pytest.approx(plain)
     cut = evaluate(reactive, make(max_episode_steps=5), 10)

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
-from helpers import Z, assert_mean, make_vec
 from scipy import stats
+
+from helpers import Z, assert_mean, make_vec
 
 
 @pytest.fixture(scope="module")
