@@ -105,7 +105,7 @@ def sb3() -> Iterator[Row]:
 
     spent, step_wait = [], ofi_agents.ExecutionVecEnv.step_wait
 
-    def timed(self):
+    def timed(self: ofi_agents.ExecutionVecEnv) -> tuple:
         start = time.perf_counter()
         result = step_wait(self)
         spent.append(time.perf_counter() - start)

@@ -3,6 +3,8 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from ofi_gym.lazy import lazy_names
+
 if TYPE_CHECKING:
     from ofi_bench.figures import FIGURES
     from ofi_bench.paths import sample_paths
@@ -12,17 +14,12 @@ if TYPE_CHECKING:
 __all__ = ["FIGURES", "Benchmark", "Score", "benchmark", "sample_paths", "save"]
 
 # Loaded on first use, so that the command starts quickly.
-_LAZY = {
-    "FIGURES": "figures",
-    "Benchmark": "scoring",
-    "Score": "scoring",
-    "benchmark": "scoring",
-    "sample_paths": "paths",
-    "save": "results",
-}
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _LAZY:
-        raise AttributeError(f"module 'ofi_bench' has no attribute {name!r}")
-    return getattr(importlib.import_module(f"ofi_bench.{_LAZY[name]}"), name)
+__getattr__ = lazy_names(
+    __name__,
+    {
+        "figures": ["FIGURES"],
+        "paths": ["sample_paths"],
+        "results": ["save"],
+        "scoring": ["Benchmark", "Score", "benchmark"],
+    },
+)

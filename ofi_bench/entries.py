@@ -11,6 +11,7 @@ from ofi_agents.runs import PRETRAINED
 from ofi_baselines.catalog import is_baseline
 from ofi_bench.assignments import parse_assignments
 from ofi_gym import Transferred, checks, codec_of
+from ofi_gym.policies import fitted_to
 
 Policies = Sequence[Any] | Mapping[str, Any]
 
@@ -49,9 +50,7 @@ def make_entry(spec: Any, env: Any, assumed: Any = None, name: str | None = None
         name, spec = name or str(spec), load_run(spec)
     if not isinstance(spec, ofi_agents.Run | ofi_baselines.Baseline):
         return Entry(name or str(getattr(spec, "__name__", type(spec).__name__)), "policy", spec, spec)
-    codec = codec_of(env)
-    same_spaces = spec.codec.to_record() == codec.to_record()
-    policy = spec if same_spaces else Transferred(spec, spec.codec, env)
+    policy = fitted_to(spec, codec_of(env))
     if isinstance(spec, ofi_baselines.Baseline):
         return Entry(name or spec.name, "baseline", policy, spec)
     kind = "model-free agent" if spec.model_free else "model-based agent"

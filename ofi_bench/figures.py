@@ -84,7 +84,7 @@ def six_strategies(seed: int = 0) -> Figure:
     longest = max(paths.values(), key=lambda path: path.time[-1])
     bottom.plot(longest.time[:-1], _unmoved_flow(longest, Problem()), color="black", lw=1)
     top.set(title="The six strategies of Table 1 on one path; a square marks the end", ylabel=_RATE)
-    bottom.set(xlabel=_TIME, ylabel="Y⁰, without the trader")
+    bottom.set(xlabel=_TIME, ylabel="Y⁰ (no trader)")
     figure.legend(frameon=False, ncols=3, loc="outside lower center")
     return figure
 
@@ -112,7 +112,8 @@ def realised_horizons(seed: int = 0) -> Figure:
         horizons = ofi_gym.evaluate(ofi_baselines.make("receding-riccati", env), env, 10_000, seed).horizons
         left.hist(horizons, 50, density=True, histtype="step", lw=1.5, label=f"Y₀ = {y0:g}")
     left.set(title="The horizon of receding-riccati", xlabel="realised horizon T₀", ylabel="density")
-    left.legend(frameon=False)
+    left.margins(y=0.2)
+    left.legend(frameon=False, ncols=3, loc="upper center", fontsize=9)
     paths = _paths("receding-riccati", 2000, seed)
     right.plot([path.y[-1] for path in paths], [path.time[-1] for path in paths], ".", ms=3, alpha=0.5)
     right.set(

@@ -128,9 +128,8 @@ def _reference(env: Any, entries: list[Entry]) -> tuple[Entry, bool, str]:
         return make_entry("riccati", env), True, note
     reason = "Recorded flow has no known optimum."
     if problem.replay is None:
-        solved = [
-            entry for entry in entries if entry.name == "dp" and entry.policy is entry.source and not entry.is_agent
-        ]
+        # A large dp is not cached, so one that is already among the entries is used again.
+        solved = [each for each in entries if each.name == "dp" and _is_exact(each, problem)]
         try:
             return (solved[0] if solved else make_entry("dp", env)), True, ""
         except ofi_baselines.NoSolution as error:
@@ -140,6 +139,11 @@ def _reference(env: Any, entries: list[Entry]) -> tuple[Entry, bool, str]:
     except ofi_baselines.NoSolution:
         yardstick = entries[0]
     return yardstick, False, f"{reason} The excess is over {yardstick.name}, and can be negative."
+
+
+def _is_exact(entry: Entry, problem: ofi_gym.Problem) -> bool:
+    source = entry.source
+    return isinstance(source, ofi_baselines.Baseline) and source.name == "dp" and source.codec.problem == problem
 
 
 def _score_all(result: Benchmark, entries: list[Entry], points: int, show: Callable[[int, int, str], None]) -> None:

@@ -4,6 +4,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from ofi_gym.flow import Flow
+from ofi_gym.lazy import lazy_names
 from ofi_gym.problem import Problem
 from ofi_gym.registry import register_built_in, register_scenario
 from ofi_gym.scenario import Scenario, load_scenario, scenario_names
@@ -30,20 +31,13 @@ __all__ = [
 ]
 
 # These load Numba, so they wait until they are used.
-_LAZY = {
-    "Codec": "codec",
-    "Decisions": "evaluation",
-    "Evaluation": "evaluation",
-    "evaluate": "evaluation",
-    "Transferred": "policies",
-    "codec_of": "policies",
-}
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _LAZY:
-        raise AttributeError(f"module 'ofi_gym' has no attribute {name!r}")
-    return getattr(importlib.import_module(f"ofi_gym.{_LAZY[name]}"), name)
-
+__getattr__ = lazy_names(
+    __name__,
+    {
+        "codec": ["Codec"],
+        "evaluation": ["Decisions", "Evaluation", "evaluate"],
+        "policies": ["Transferred", "codec_of"],
+    },
+)
 
 register_built_in()

@@ -58,6 +58,15 @@ class Codec:
             self.rates = self.bent_rate(grid.astype(float))
             self._grid_actions = grid if normalize else self.rates
 
+    def matches(self, other: "Codec") -> bool:
+        """Whether observations and actions mean the same in both."""
+
+        def meaning(codec: Codec) -> tuple[Any, ...]:
+            rates = (codec.scales.min_rate, codec.scales.typical_rate, codec.scales.max_rate, codec.problem.n_rates)
+            return codec.normalize, codec.names, codec.offsets.tolist(), codec.gains.tolist(), rates
+
+        return meaning(self) == meaning(other)
+
     def to_record(self) -> dict[str, Any]:
         """What fixes the spaces, as JSON data. Users' functions and recorded flow act only through the scales."""
         stand_ins = {"risk": "none", "leakage": "none", "leakage_schedule": 0.0, "psi": "linear"}

@@ -12,7 +12,7 @@ from ofi_gym import checks
 from ofi_gym.codec import Codec
 from ofi_gym.kernel import batch
 from ofi_gym.kernel import layout as at
-from ofi_gym.policies import Predict, as_predict, codec_of
+from ofi_gym.policies import Predict, as_predict, codec_of, fitted_to
 from ofi_gym.simulator import MAX_LANES, MAX_SEED, Simulator
 
 Array = np.ndarray
@@ -83,7 +83,8 @@ def evaluate(
     episodes = checks.integer("episodes", episodes, 1, MAX_EPISODES)
     seed = checks.integer("seed", seed, 0, MAX_SEED)
     batch_size = checks.integer("batch_size", batch_size, 1, MAX_LANES)
-    codec, predict = codec_of(env), as_predict(policy)
+    codec = codec_of(env)
+    predict = as_predict(fitted_to(policy, codec))
     wrapped = is_wrapped(env)
     summary, unfinished = np.empty((len(at.SUMMARY), episodes)), np.zeros(episodes, bool)
     if wrapped:

@@ -82,3 +82,9 @@ class Transferred:
         shaped = np.reshape(actions, (len(batch), *(self._source.action_space.shape or ())))
         actions = self._target.action(self._source.rate(shaped))
         return (actions if np.ndim(observation) > 1 else actions[0]), state
+
+
+def fitted_to(policy: Any, codec: Codec) -> Any:
+    """Baselines and saved runs know their own spaces. Where these differ, they are transferred."""
+    own = getattr(policy, "codec", None)
+    return Transferred(policy, own, codec) if isinstance(own, Codec) and not own.matches(codec) else policy

@@ -29,9 +29,13 @@ def command(
     env_id, keywords = options.chosen_env(env, settings, scenario=scenario)
     with options.progress_bar(transient=True) as bar:
         task = bar.add_task(f"Training {algo}", total=None)
+        tenths = [0]
 
         def show(done: int, total: int, cost: float) -> None:
             bar.update(task, completed=done, total=total, description=f"Training {algo}: mean cost {cost:.4g}")
+            if bar.disable and 10 * done // total > tenths[-1]:  # a log file gets lines, not a bar
+                tenths.append(10 * done // total)
+                options.say(f"Training {algo}: {min(done / total, 1):.0%}, mean cost {cost:.4g}", stderr=True)
 
         try:
             run = ofi_agents.train(

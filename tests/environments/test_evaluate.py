@@ -85,6 +85,12 @@ def test_any_predict_will_do():
         assert np.array_equal(evaluate(policy, make(), 20).costs, expected)
 
 
+def test_a_baseline_made_for_other_scales_is_transferred():
+    made_for, run_in = make(kappa=50), make()
+    vwap = ofi_baselines.make("vwap", made_for)
+    assert evaluate(vwap, run_in, 5).horizons == pytest.approx(vwap.solver.best_horizon(3, 0), rel=1e-4)
+
+
 def test_a_transferred_policy_keeps_its_rates():
     home, away = make(kappa=50, x0=5), make()
     moved = ofi_gym.Transferred(steady(home, 1.5), home, away)

@@ -25,7 +25,7 @@ def test_a_notebook_runs_and_draws(path, tmp_path, monkeypatch):
     assert any("image/png" in output.get("data", {}) for cell in notebook.cells for output in cell.get("outputs", []))
 
 
-@pytest.mark.parametrize("page", filter(python_of, PAGES), ids=lambda page: page.stem)
+@pytest.mark.parametrize("page", list(filter(python_of, PAGES)), ids=lambda page: page.stem)
 def test_a_pages_examples_run(page, tmp_path):
     (tmp_path / "examples.py").write_text(python_of(page), encoding="utf-8")
     variables = os.environ | {"MINARI_DATASETS_PATH": str(tmp_path), "OMP_NUM_THREADS": "1"}
