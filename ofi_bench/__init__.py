@@ -1,7 +1,6 @@
 """Benchmarks, sweeps, reports, the paper's figures and the `ofi-gym` command."""
 
-import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from ofi_gym.lazy import lazy_names
 

@@ -118,7 +118,7 @@ def _first_rates(entry: Entry, codec: Codec, x: np.ndarray, y: np.ndarray) -> np
 def policy_and_regret(result: Benchmark, entry: Entry) -> Figure:
     codec, regret = _one_market(result), result.maps.get(entry.name)
     figure, axes = new_figure(1, 3 if regret else 1, size=(10.5 if regret else 5.5, 3.4))
-    reach, (lowest, highest) = 2 * codec.scales.imbalance, span(codec.problem.y0)
+    reach, (lowest, highest) = 1.5 * codec.scales.imbalance, span(codec.problem.y0)
     y, x = np.meshgrid(
         np.linspace(min(lowest, -reach), max(highest, reach), 81), span(codec.problem.x0)[1] * np.array([1, 0.5, 0.15])
     )

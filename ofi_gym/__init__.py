@@ -1,7 +1,6 @@
 """Gymnasium environments for selling a position under order flow imbalance. Importing registers them."""
 
-import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from ofi_gym.flow import Flow
 from ofi_gym.lazy import lazy_names

@@ -1,8 +1,7 @@
 """Learning agents. Training needs the extra `[agents]`; loading and running a saved agent does not."""
 
-import importlib
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from ofi_agents.runs import Run, load
 from ofi_agents.settings import preset_names, require_training_extra
