@@ -20,7 +20,7 @@ _STAMP = (
     r"(?i)^(?<date>.*?)[\sT_,-]*(?:(?<hour>\d{1,2}):(?<minute>\d{2})(?::(?<second>\d{2}(?:[.,]\d+)?))?"
     r"\s*(?<half>[ap]\.?m\.?)?\s*(?<zone>Z|UTC|GMT)?\s*(?<offset>[-+]\d{2}(?::?\d{2})?)?)?$"
 )
-_ISO_FORMATS = ("%Y-%m-%dT%H:%M:%S%.fZ", "%Y-%m-%dT%H:%M:%S%.f", "%Y-%m-%d %H:%M:%S%.f")
+_ISO = re.compile(r"\d{4}-\d\d-\d\d([T ])\d\d:\d\d:\d\d(?:\.(\d+))?(Z?)")
 # Numbers of days that spreadsheets give to the years 1995 to 2050.
 _SERIAL_DAYS, _SERIAL_EPOCH = (34_700, 55_000), 25_569
 
@@ -74,13 +74,18 @@ def _from_numbers(column: pl.Series, name: str) -> Clock:
 
 
 def _from_iso(column: pl.Series) -> Clock | None:
-    for spelling in _ISO_FORMATS:
+    """The usual spelling, in one fast pass. Polars is fastest where it is told the number of decimals."""
+    first = _ISO.fullmatch(str(column[0]))
+    if not first:
+        return None
+    between, decimals, zone = first.groups("")
+    fixed = {0: "", 3: ".%3f", 6: ".%6f", 9: ".%9f"}.get(len(decimals), "%.f")
+    for fraction in dict.fromkeys([fixed, "%.f"]):
+        spelling = f"%Y-%m-%d{between}%H:%M:%S{fraction}{zone}"
+        stamps = pl.first().cast(pl.String).str.to_datetime(spelling, time_unit="ns", cache=False).dt.epoch("ns")
         with contextlib.suppress(pl.exceptions.PolarsError):
-            column.head(1).str.to_datetime(spelling)
-            stamps = column.to_frame().lazy().select(pl.first().str.to_datetime(spelling, time_unit="ns", cache=False))
-            parsed = stamps.collect(engine="streaming").to_series()
-            if parsed.dt.year()[0] > 1900:
-                return Clock(parsed.dt.epoch("ns").to_numpy(), True, spelling.endswith("Z"))
+            parsed = column.to_frame().lazy().select(stamps).collect(engine="streaming")
+            return Clock(parsed.to_series().to_numpy(), True, bool(zone))
     return None
 
 

@@ -77,6 +77,7 @@ SAVED = {
     "german": dated("01.02.2024", "02.02.2024"),
     "month names": dated("14-Mar-24", "15-Mar-24"),
     "offsets": CLEAN.replace(" ", "T").replace("13:30:01", "08:30:01-05:00").replace("09:30:00", "09:30:00Z"),
+    "uneven decimals": CLEAN.replace("09:30:00,", "09:30:00.250,", 1).replace("13:30:01", "13:30:01.5"),
     "separate date": CLEAN.replace("time", "date,time").replace(" ", ","),
     "gzip": gzip.compress(CLEAN.encode()),
     "zip of days": zipped(b="\n".join([HEADER, *ROWS[:2]]), a="\n".join([HEADER, *ROWS[2:]]), README="notes"),
