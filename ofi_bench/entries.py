@@ -8,7 +8,7 @@ from typing import Any
 import ofi_agents
 import ofi_baselines
 from ofi_agents.runs import PRETRAINED
-from ofi_baselines.catalog import is_baseline
+from ofi_baselines.catalog import check_options, is_baseline
 from ofi_bench.assignments import parse_assignments
 from ofi_gym import Transferred, checks, codec_of
 from ofi_gym.policies import fitted_to
@@ -43,8 +43,10 @@ def load_run(spec: Any) -> ofi_agents.Run:
 def make_entry(spec: Any, env: Any, assumed: Any = None, name: str | None = None) -> Entry:
     """`spec` is a baseline's name, with any options as in vwap:stages=4, or a run, its folder, or a policy."""
     if isinstance(spec, str) and names_baseline(spec):
-        base, *options = spec.split(":")
-        baseline = ofi_baselines.make(base, assumed or env, **parse_assignments(options, f"An option of {base}"))
+        base, *assignments = spec.split(":")
+        options = parse_assignments(assignments, f"An option of {base}")
+        check_options(base, options)
+        baseline = ofi_baselines.make(base, assumed or env, **options)
         return Entry(name or spec, "baseline", Transferred(baseline, assumed, env) if assumed else baseline, baseline)
     if isinstance(spec, str | Path):
         name, spec = name or str(spec), load_run(spec)

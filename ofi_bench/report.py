@@ -96,9 +96,10 @@ def _one_market(result: Benchmark) -> Codec:
 def paths(result: Benchmark, entries: list[Entry]) -> Figure:
     figure, axes = new_figure(3, 3, size=(9, 6.2), sharex="col", sharey="row")
     for entry in entries:
+        name = _label(entry.name) + " (true values)" * (entry is result.reference and bool(result.assumed))
         for k, path in enumerate(sample_paths(entry.policy, _one_market(result), 3, result.seed)):
             style: dict[str, Any] = {"color": "black", "ls": "--", "zorder": 3} if entry is result.reference else {}
-            axes[k].plot(path.time, path.x, label=None if k else _label(entry.name), lw=1.2, **style)
+            axes[k].plot(path.time, path.x, label=None if k else name, lw=1.2, **style)
             axes[3 + k].step(path.time, path.rate, where="post", lw=1.2, **style)
             axes[6 + k].plot(path.time[:-1], path.y[:-1], lw=1.2, **style)
     for k, label in enumerate(("inventory x", "rate α", "imbalance Y")):
@@ -136,7 +137,7 @@ def policy_and_regret(result: Benchmark, entry: Entry) -> Figure:
             mesh = panel.pcolormesh(regret.y_edges, regret.x_edges, cells, cmap=colours, vmin=0, vmax=top)
             panel.set(xlabel="imbalance y", ylabel="inventory x")
             panel.set_title(f"regret from selling {cause}: {cells.sum():.2g}", fontsize=10)
-            figure.colorbar(mesh, format="%.0e")
+            figure.colorbar(mesh, format="%.1e")
     return figure
 
 

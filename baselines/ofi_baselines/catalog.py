@@ -42,6 +42,10 @@ def is_baseline(name: str) -> bool:
     return name in BASELINES or name in _PLANNED
 
 
+def check_options(name: str, options: dict[str, Any]) -> None:
+    checks.known_keys(f"option of {name}", options, _OPTIONS.get(name, _PLAN_OPTIONS))
+
+
 def make(name: str, env: Any, **options: Any) -> Baseline:
     """The baseline `name` for an environment. Where it has no meaning, `NoSolution` says why.
 
@@ -50,7 +54,7 @@ def make(name: str, env: Any, **options: Any) -> Baseline:
     """
     if not is_baseline(name):
         raise checks.unknown("baseline", name, BASELINES)
-    checks.known_keys(f"option of {name}", options, _OPTIONS.get(name, _PLAN_OPTIONS))
+    check_options(name, options)
     codec, build = codec_of(env), functools.partial(_build, name, options)
     try:
         return PerPoint(name, codec, build) if codec.problem.is_random else build(codec)

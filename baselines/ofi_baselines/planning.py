@@ -44,6 +44,8 @@ class Planned(Baseline):
     ) -> None:
         super().__init__(name, codec)
         problem, self.solver, self._timing_cost = codec.problem, strategy, timing_cost
+        if timing_cost is not None and not callable(timing_cost):
+            raise ValueError(f"timing_cost must be a function of the horizon, not {timing_cost!r}.")
         self._stages = checks.integer("stages", stages, 1, 1_000_000)
         self._continuous = isinstance(replan, str)
         if isinstance(replan, str) and replan != "continuous":

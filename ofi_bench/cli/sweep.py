@@ -1,5 +1,6 @@
 import json
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated
 
@@ -15,7 +16,7 @@ def command(
     scenario: Annotated[
         list[str] | None, typer.Option(metavar="NAME_OR_FILE", help="Scenarios: repeat it, or use commas.")
     ] = None,
-    seeds: Annotated[int, typer.Option(min=1, max=10_000, help="How many seeds, counting up from --seed.")] = 3,
+    seeds: Annotated[str, typer.Option(help="How many seeds, counting up from --seed; or a list, as in 0,1,7.")] = "3",
     seed: options.Seed = 0,
     env: options.EnvId = None,
     settings: options.Settings = None,
@@ -37,7 +38,7 @@ def command(
     jobs, failed = plan.make_jobs(
         _split(algo) or ["ppo"],
         _split(scenario),
-        range(seed, seed + seeds),
+        _seeds(seeds, seed),
         env,
         parse_assignments(settings),
         options.chosen_hyperparameters(hyperparameters, steps),
@@ -73,6 +74,13 @@ def command(
         print(f"Error: {name}: {error}", file=sys.stderr)
     if failed:
         raise typer.Exit(1)
+
+
+def _seeds(text: str, first: int) -> Sequence[int]:
+    numbers = _split([text])
+    if not numbers or not all(number.isdecimal() and len(number) <= 10 for number in numbers):
+        raise ValueError(f"--seeds takes a count or a list such as 0,1,7, not {text!r}.")
+    return sorted(set(map(int, numbers))) if "," in text else range(first, first + int(text))
 
 
 def _split(values: list[str] | None) -> list[str]:

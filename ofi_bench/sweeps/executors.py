@@ -35,8 +35,10 @@ def on_cluster(jobs: list[Job], address: str) -> Outcomes:
             '--scheduler needs Dask, from the extra ofi-gym[cluster]. In a clone, run: pip install ".[cluster]"'
         ) from None
     try:
+        # A client that fails on a malformed address hangs when it is collected, so that is checked first.
+        distributed.comm.get_address_host_port(address)
         client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
+    except (OSError, ValueError, NotImplementedError) as error:
         raise ConnectionError(f"No Dask scheduler answers at {address}: {error}") from None
     with client:
         pending = {client.submit(run_job, job, pure=False): job for job in jobs}

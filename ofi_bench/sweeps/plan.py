@@ -6,7 +6,7 @@ import math
 import re
 import shutil
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -26,7 +26,7 @@ MAX_JOBS = 10_000
 def make_jobs(
     algorithms: list[str],
     scenarios: list[str],
-    seeds: range,
+    seeds: Sequence[int],
     env: str | None,
     keywords: dict[str, Any],
     hyperparameters: dict[str, Any],

@@ -24,6 +24,7 @@ from ofi_gym.variants import make_problem
 Array = np.ndarray
 
 MIN_TRADES = 200
+MAX_STEPS = 20_000_000
 UNITS_PER_DAY = 100
 DEFAULT_ORDER = 0.005  # of a day's volume
 # They make the optimal participation about 15% where the imbalance has a typical spread of 0.2.
@@ -153,6 +154,8 @@ def calibrate(
     unit = daily_volume / UNITS_PER_DAY if unit is None else checks.number("unit", unit, 1e-12, 1e30)
     order = DEFAULT_ORDER * daily_volume if order_size is None else checks.number("order_size", order_size, 1e-12, 1e30)
 
+    if totals.sum() / (dt * unit) > MAX_STEPS:
+        raise ValueError(f"Steps of {dt * unit:.3g} shares would be over the limit of {MAX_STEPS:,}. Raise dt or unit.")
     days = [ewma_imbalance(day.volumes, memory / daily_volume, step=dt * unit) for day in tape.days]
     fitted = np.clip(np.floor((cut - (ends - totals)) / (dt * unit) + 1e-9) + 1, 0, [len(day) for day in days])
     flow = Flow(np.concatenate(days), dt, np.cumsum([0, *map(len, days[:-1])]), int(fitted.sum()))
