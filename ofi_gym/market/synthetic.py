@@ -7,7 +7,7 @@ from scipy import signal
 from ofi_gym import checks
 
 _OPEN = np.datetime64("2024-01-02T09:30", "us")
-_SESSION_MICROSECONDS = 23_400 * 10**6
+_TRADING_DAY_MICROSECONDS = 23_400 * 10**6
 
 
 def synthetic_trades(days: int = 5, trades_per_day: int = 20_000, seed: int = 0, lean: float = 0.15) -> pl.DataFrame:
@@ -18,7 +18,7 @@ def synthetic_trades(days: int = 5, trades_per_day: int = 20_000, seed: int = 0,
     keep = 0.99
     mood = signal.lfilter([np.sqrt(1 - keep**2)], [1, -keep], generator.standard_normal(count))
     buys = generator.uniform(-1, 1, count) < checks.number("lean", lean, 0, 1) * mood
-    offsets = np.sort(generator.integers(_SESSION_MICROSECONDS, size=(days, trades_per_day)))
+    offsets = np.sort(generator.integers(_TRADING_DAY_MICROSECONDS, size=(days, trades_per_day)))
     return pl.DataFrame(
         {
             "time": _OPEN + (np.arange(days)[:, None] * 86_400 * 10**6 + offsets).ravel().astype("m8[us]"),
