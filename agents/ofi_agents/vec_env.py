@@ -8,7 +8,6 @@ from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
-from ofi_gym.kernel.layout import SUMMARY
 from ofi_gym.scenario import DEFAULT_ENV
 from ofi_gym.vector import ExecutionVectorEnv
 
@@ -48,12 +47,22 @@ class ExecutionVecEnv(VecEnv):
         outcome = self.envs.advance(self._actions)
         infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
         if outcome.endings:
-            ended = np.flatnonzero(outcome.flags[2])
-            lanes, summaries = ended.tolist(), outcome.summary[:, ended].T.tolist()
-            truncated, finals = outcome.flags[1, ended].tolist(), outcome.final_observations[ended]
-            for lane, summary, cut_off, final in zip(lanes, summaries, truncated, finals, strict=True):
-                infos[lane] = info = dict(zip(SUMMARY, summary, strict=True))
-                info["TimeLimit.truncated"], info["terminal_observation"] = cut_off, final
+            ended = outcome.flags[2].nonzero()[0]
+            summaries, truncated = outcome.summary.take(ended, axis=1).tolist(), outcome.flags[1].take(ended).tolist()
+            finals = outcome.final_observations.take(ended, axis=0)
+            # A literal is built several times as fast as a dictionary from zipped names.
+            for lane, cut_off, final, horizon, cost, impact, information, risk in zip(
+                ended.tolist(), truncated, finals, *summaries, strict=False
+            ):
+                infos[lane] = {
+                    "horizon": horizon,
+                    "cost": cost,
+                    "impact_cost": impact,
+                    "information_cost": information,
+                    "risk_cost": risk,
+                    "TimeLimit.truncated": cut_off,
+                    "terminal_observation": final,
+                }
         return outcome.observations, outcome.rewards.astype(np.float32), outcome.flags[2], infos
 
     def close(self) -> None:
