@@ -46,7 +46,6 @@ def test_the_table_shows_a_name_as_it_is(cli):
         ("benchmark hbj", "Did you mean 'hjb'"),
         ("benchmark .", "not a run folder"),
         ("benchmark vwap:name=3", "Unknown option"),
-        ("sweep --scheduler nonsense://x", "No Dask scheduler"),
         ("benchmark vwap vwap", "twice"),
         ("benchmark hjb --scenario deadline", "no deadline"),
         ("benchmark --set kappa=0 --set risk=none", "no finite optimal horizon"),

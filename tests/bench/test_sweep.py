@@ -96,6 +96,11 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_results(local, cli, tmp_pa
     assert document["groups"][0]["shares"] == local[1]["groups"][0]["shares"]
 
 
+def test_a_malformed_scheduler_address_is_named(cli):
+    finished = cli("sweep", "--scheduler", "nonsense://x")
+    assert finished.status == 1 and "No Dask scheduler answers at nonsense://x" in finished.err
+
+
 def test_the_interquartile_mean():
     scores = np.random.default_rng(0).normal(size=(300, 12))
     assert bootstrap.interquartile_mean(scores) == pytest.approx(stats.trim_mean(scores, 0.25, axis=1))
