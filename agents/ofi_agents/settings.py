@@ -9,7 +9,6 @@ from typing import Any
 from ofi_gym import checks
 
 MODEL_BASED = "backprop"
-ALGORITHMS = ("ppo", "sac", "td3", "a2c", "dqn", MODEL_BASED)
 MAX_STEPS = 10**11
 MAX_ENVS = 2**17
 _PRESETS = Path(__file__).with_name("presets")
