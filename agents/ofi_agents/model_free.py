@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import torch
 from stable_baselines3.common.noise import ActionNoise, VectorizedActionNoise
+from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 
 from ofi_agents.learners.soap import Soap
 
@@ -38,11 +39,27 @@ class BatchNoise(VectorizedActionNoise):
         return f"BatchNoise(sd={self.sd})"
 
 
+class WaveFeatures(BaseFeaturesExtractor):
+    """`learners.waves.Waves`, as the input of the policy and of the critic."""
+
+    frequencies: torch.Tensor
+    phases: torch.Tensor
+
+    def __init__(self, observation_space: Any, frequencies: np.ndarray, phases: np.ndarray) -> None:
+        super().__init__(observation_space, len(phases))
+        self.register_buffer("frequencies", torch.tensor(frequencies))
+        self.register_buffer("phases", torch.tensor(phases))
+
+    def forward(self, observations: torch.Tensor) -> torch.Tensor:
+        return torch.addmm(self.phases, observations, self.frequencies).sin_()
+
+
 class TorchSoap(torch.optim.Optimizer):
     """`Soap` for each parameter. Its state is kept in tensors, which SB3 stores and loads."""
 
     def __init__(self, parameters: Any, lr: float) -> None:
         super().__init__(parameters, {"lr": lr})
+        self.rate_factors: dict[torch.Tensor, float] = {}
 
     def step(self, closure: Any = None) -> Any:
         for group in self.param_groups:
@@ -51,4 +68,5 @@ class TorchSoap(torch.optim.Optimizer):
                 if not state:
                     state |= {name: torch.from_numpy(array) for name, array in vars(Soap(*gradient.shape)).items()}
                 soap = Soap.on({name: tensor.numpy() for name, tensor in state.items()})
-                parameter.detach().numpy()[...] -= group["lr"] * soap.direction(gradient).reshape(parameter.shape)
+                rate = group["lr"] * self.rate_factors.get(parameter, 1.0)
+                parameter.detach().numpy()[...] -= rate * soap.direction(gradient).reshape(parameter.shape)

@@ -21,6 +21,7 @@ ACTIVATIONS: dict[str, Callable[[Array], Array]] = {
     "silu": lambda z: (half := 0.5 * z) + half * np.tanh(half),
     "elu": lambda z: np.maximum(z, 0) + np.expm1(np.minimum(z, 0)),
     "hardtanh": lambda z: np.clip(z, -2, 2),
+    "sin": np.sin,
 }
 
 
@@ -116,6 +117,10 @@ class Network:
             np.hstack([history.after(past, batch, actions), *memories], dtype=np.float32) if self.state_size else None
         )
         return actions.reshape(observation.shape[:-1] + actions.shape[1:])[()], state
+
+    def followed_by(self, weight: Array, bias: Array, activation: str = "none") -> "Network":
+        weights, biases = [*self.weights, weight.astype(np.float32)], [*self.biases, bias.astype(np.float32)]
+        return replace(self, weights=weights, biases=biases, activations=[*self.activations, activation])
 
     def in_float64(self) -> "Network":
         lstms = [Lstm(lstm.weight.astype(float), lstm.bias) for lstm in self.lstms]

@@ -45,12 +45,30 @@ class Settings:
     seed: int
 
 
+def _table(document: dict[str, Any], env: str) -> dict[str, Any]:
+    return document.get("by_env", {}).get(env.rpartition(":")[2], {})
+
+
+def predates_table(stored: dict[str, Any], now: dict[str, Any]) -> bool:
+    """Whether a run's settings are `now`, as they were before the preset had a table for that id.
+
+    Such a run goes on with its own hyperparameters.
+    """
+    if any(stored[name] != now[name] for name in ("preset", "env")):
+        return False
+    document, before, after = read_preset(now["preset"]), stored["hyperparameters"], now["hyperparameters"]
+    table, usual = _table(document, now["env"]), document["hyperparameters"]
+    changed = [name for name in before.keys() | after.keys() if before.get(name) != after.get(name)]
+    from_table = all((before.get(name), after.get(name)) == (usual.get(name), table.get(name)) for name in changed)
+    return from_table and any(name not in before for name in changed)
+
+
 def make_settings(
     preset: str, env: str, keywords: dict[str, Any], overrides: dict[str, Any], seed: int, n_actions: int = 1
 ) -> Settings:
     """A preset's table `by_env.ID` holds for that id, and `by_env.ID.from_actions.N` for N actions or more there."""
     document = read_preset(preset)
-    for_env = document.get("by_env", {}).get(env.rpartition(":")[2], {})
+    for_env = _table(document, env)
     for least, values in for_env.pop("from_actions", {}).items():
         for_env |= values if n_actions >= int(least) else {}
     hyperparameters = document["hyperparameters"] | for_env | overrides

@@ -17,7 +17,14 @@ import numpy as np
 from gymnasium import spaces
 
 from ofi_agents import records, runs
-from ofi_agents.settings import MODEL_BASED, Settings, make_settings, read_preset, require_training_extra
+from ofi_agents.settings import (
+    MODEL_BASED,
+    Settings,
+    make_settings,
+    predates_table,
+    read_preset,
+    require_training_extra,
+)
 from ofi_gym import checks, codec_of
 from ofi_gym.engine.registry import resolve
 from ofi_gym.scenario import DEFAULT_ENV
@@ -50,6 +57,12 @@ def _make_learner(
     codec = codec_of(made)
     settings = make_settings(algo, env_id, keywords, hyperparameters, seed, spaces.flatdim(codec.action_space))
     return kind(settings, made, codec)
+
+
+def _learner_of(settings: Settings) -> "Learner":
+    kind = _learner_class(settings.algorithm)
+    made = kind.make_env(settings)
+    return kind(settings, made, codec_of(made))
 
 
 def _learner_class(algorithm: str) -> "type[Learner]":
@@ -104,6 +117,10 @@ def train(
     if resume and overwrite:
         raise ValueError("Choose one of resume and overwrite.")
     occupied = folder.exists() and any(folder.iterdir())
+    if occupied and resume:
+        stored = records.read_record(folder)["settings"]
+        if predates_table(stored, storable(learner.settings)[0]):
+            learner = _learner_of(dataclasses.replace(learner.settings, hyperparameters=stored["hyperparameters"]))
     if occupied and overwrite:
         if not (folder / records.RECORD).exists():
             raise FileExistsError(f"{folder} holds files that are no run. Choose another folder.")
@@ -138,9 +155,7 @@ def _replace_run(learner: "Learner", folder: Path, on_progress: OnProgress) -> N
 
 def train_into(settings: Settings, folder: Path, checkpoint_seconds: float, on_progress: OnProgress = None) -> None:
     """Train by settings that `prepare` gave, perhaps in another process."""
-    kind = _learner_class(settings.algorithm)
-    made = kind.make_env(settings)
-    _train(kind(settings, made, codec_of(made)), folder, checkpoint_seconds, on_progress)
+    _train(_learner_of(settings), folder, checkpoint_seconds, on_progress)
 
 
 def _versions() -> dict[str, str]:

@@ -46,6 +46,7 @@ def command(
         options.chosen_hyperparameters(hyperparameters, steps),
         episodes,
         evaluation_seed,
+        out,
     )
     missing = [job for job in jobs if plan.stored_score(job, out) is None]
     failed |= run_missing(missing, len(jobs), out, workers, scheduler)

@@ -12,7 +12,8 @@ from typing import Any
 
 import ofi_agents
 import ofi_gym
-from ofi_agents import runs, training
+from ofi_agents import records, runs, training
+from ofi_agents.settings import predates_table
 from ofi_bench.scoring import MAX_EPISODES
 from ofi_bench.sweeps import executors
 from ofi_bench.sweeps.job import SCORE, Job
@@ -32,6 +33,7 @@ def make_jobs(
     hyperparameters: dict[str, Any],
     episodes: int,
     evaluation_seed: int,
+    out: Path,
 ) -> tuple[list[Job], dict[str, str]]:
     """The jobs, and the reason for each pair of scenario and algorithm that cannot run."""
     checks.integer("The number of runs", math.prod(map(len, (algorithms, scenarios or [""], seeds))), 1, MAX_JOBS)
@@ -55,10 +57,18 @@ def make_jobs(
             except ValueError as error:
                 refused[f"{name}/{algorithm}"] = str(error)
                 continue
+            settings = _as_begun(settings, out / name / algorithm)
             jobs += [Job(name, settings | {"seed": seed}, episodes, evaluation_seed, flow) for seed in seeds]
     if not jobs:
         raise ValueError(next(iter(refused.values())))
     return jobs, refused
+
+
+def _as_begun(settings: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """All seeds of a sweep get the same hyperparameters, even where the preset has gained a table since."""
+    first = min(folder.glob(f"seed-*/{records.RECORD}"), default=None)
+    stored = records.read_record(first.parent)["settings"] if first else settings
+    return settings | {"hyperparameters": stored["hyperparameters"]} if predates_table(stored, settings) else settings
 
 
 def folder_name(name: str) -> str:

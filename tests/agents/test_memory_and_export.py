@@ -20,6 +20,7 @@ CASES = {
     "one step": ("sac", MAIN, OFF_POLICY | {"history": 1, "use_sde": True}),
     "grid": ("dqn", GRID, OFF_POLICY),
     "grid with history": ("ppo", GRID, ON_POLICY | {"history": 2}),
+    "waves with history": ("ppo", MAIN, ON_POLICY | {"history": 2, "waves": 6, "frequencies": [3, 1]}),
     "lstm": ("recurrent-ppo", MAIN, ON_POLICY),
     "two lstms with history": ("recurrent-ppo", MAIN, ON_POLICY | {"history": 2, "n_lstm_layers": 2}),
 }

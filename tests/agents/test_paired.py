@@ -6,12 +6,12 @@ import ofi_baselines
 import ofi_gym
 from helpers import IDS, make
 from learning import poor_vwap
-from ofi_agents import load, train
+from ofi_agents import export, load, train
+from ofi_agents.history import History
+from ofi_agents.learners import heads
 from ofi_agents.learners.dense import Dense, Mixture
 from ofi_agents.learners.soap import Soap
 from ofi_agents.settings import make_settings
-
-CONTINUOUS = [env_id for env_id in IDS if "Discrete" not in env_id]
 
 
 @pytest.mark.parametrize("experts", [0, 2])
@@ -37,6 +37,41 @@ def test_the_network_and_its_gradient_agree_with_torch(experts):
         assert gradient == pytest.approx(layer.grad.numpy(), abs=1e-5 * float(layer.grad.abs().max()))
 
 
+@pytest.mark.parametrize(
+    ("kind", "actions", "choices"),
+    [(heads.Head, 3, 0), (heads.Squashed, 3, 0), (heads.Grid, 1, 7), (heads.Switched, 3, 0)],
+)
+def test_the_plain_weights_act_as_an_unshifted_lane(kind, actions, choices):
+    head, generator = kind(History(0, 4, actions, choices), 0.0), np.random.default_rng(0)
+    network, inputs = Dense([4, 8, head.size], 2.0, generator), generator.normal(size=(400, 4)).astype(np.float32)
+    network.layers[-1][:-1] = generator.normal(size=(8, head.size))
+    taken, tried = head.act(network(inputs), np.zeros((200, actions), np.float32), 0.1, generator)
+    assert not tried.any() and len(np.unique(taken)) >= 7
+    assert head.finish(network.plain_weights(0))(inputs) == pytest.approx(
+        taken if choices else taken.clip(-1, 1), abs=1e-5
+    )
+
+
+def test_the_lanes_of_a_pair_take_different_rates_of_a_grid():
+    outputs = np.linspace(-0.9, 0.9, 181, dtype=np.float32).repeat(2)[:, None]
+    taken, _ = heads.Grid(History(0, 2, 1, 21), 0.0).act(outputs, np.ones((181, 1), np.float32), 1e-3, None)
+    assert set(taken[::2] - taken[1::2]) == {1, 2}
+
+
+def test_the_switch_learns_when_to_take_the_last_bucket(tmp_path):
+    """With x left and no flow, one bucket costs x² + c and two x²/2 + 2c: they tie at √(2c) = 0.316."""
+    keywords = {"x0": (0.1, 0.7), "kappa": 0.0}
+    settings = {"steps": 150_000, "n_envs": 256, "shifted_share": 0.5, "frequencies": [5, 0]}
+    run = train("paired", tmp_path / "run", "OFIParticipation-v0", hyperparameters=settings, **keywords)
+    observations = run.codec.observation(x=np.array([0.28, 0.36, 0.5]), y=np.zeros(3))
+    actions = run.predict(observations)[0]
+    assert np.ravel(run.codec.rate(actions)) == pytest.approx([1, 0.18, 0.25], abs=0.03)
+    onnxruntime = pytest.importorskip("onnxruntime")
+    export(run, tmp_path / "policy.onnx")
+    (exported,) = onnxruntime.InferenceSession(tmp_path / "policy.onnx").run(None, {"observation": observations})
+    assert exported == pytest.approx(actions, abs=1e-4)
+
+
 def test_the_optimiser_solves_an_ill_conditioned_least_squares():
     generator = np.random.default_rng(0)
     axes = np.linalg.qr(generator.normal(size=(6, 6)))[0]
@@ -53,13 +88,15 @@ def test_it_nears_the_optimum_in_a_second(tmp_path):
     assert list((tmp_path / "tensorboard").glob("events.*"))
 
 
-@pytest.mark.parametrize("env_id", CONTINUOUS)
-def test_it_learns_on_every_continuous_environment(env_id, tmp_path):
+@pytest.mark.parametrize("env_id", IDS)
+def test_it_learns_on_every_environment(env_id, tmp_path):
     keywords = poor_vwap(env_id)
     env, settings = make(env_id, **keywords), {"steps": 250_000, "n_envs": 128, "history": 1, "learning_rate": 0.01}
     run = train("paired", tmp_path, env_id, hyperparameters=settings, **keywords)
 
     def untrained(observations):
+        if env.unwrapped.codec.rates is not None:
+            return np.full(len(observations), env.action_space.n // 2)
         return np.zeros((len(observations), *env.action_space.shape), np.float32)
 
     assert ofi_gym.evaluate(run, env, 2000).mean < ofi_gym.evaluate(untrained, env, 2000).mean

@@ -12,6 +12,7 @@ from ofi_agents import load, train
 STORED = Path(__file__).parents[1] / "stored" / "runs-1"
 OBSERVATIONS = np.array([[2, 0], [1, -1.5], [0.2, 2], [0.5, -3]], np.float32)
 BASE = {"steps": 2048, "n_envs": 16, "net_arch": [4]}
+SMALL = ["--steps", 512, "--hp", "n_envs=16", "--hp", "batch_size=128", "--hp", "net_arch=[4]", "--episodes", 50]
 ASKED = {
     "ppo": BASE | {"batch_size": 128, "n_steps": 16},
     "td3": BASE | {"learning_starts": 256, "buffer_size": 2048, "batch_size": 16, "train_freq": 8},
@@ -48,8 +49,19 @@ def test_an_interrupted_run_goes_on_from_its_checkpoint(algo, tmp_path):
 def test_a_sweep_goes_on(cli, tmp_path):
     folder = shutil.copytree(STORED / "sweep", tmp_path / "sweep")
     (before,) = json.loads((folder / "sweep.json").read_text())["runs"]
-    small = ["--steps", 512, "--hp", "n_envs=16", "--hp", "batch_size=128", "--hp", "net_arch=[4]", "--episodes", 50]
-    finished = cli("sweep", "--algo", "ppo", "--scenario", "deadline", "--seeds", 2, *small, "--out", folder, "--json")
+    finished = cli("sweep", "--algo", "ppo", "--scenario", "deadline", "--seeds", 2, *SMALL, "--out", folder, "--json")
     old, new = finished.json["runs"]
     assert "1 of 2 runs are already finished" in finished.err
     assert (old["share"], new["seed"]) == (before["share"], 1)
+
+
+def test_runs_from_before_a_presets_table_go_on_with_their_own_hyperparameters(cli, tmp_path):
+    folder, env_id = shutil.copytree(STORED / "sweep", tmp_path / "sweep"), "OFIParticipation-v0"
+    finished = cli("sweep", "--algo", "ppo", "--env", env_id, "--seeds", 2, *SMALL, "--out", folder)
+    old, new = (load(folder / env_id / "ppo" / f"seed-{seed}") for seed in (0, 1))
+    assert "1 of 2 runs are already finished" in finished.err
+    assert new.settings.hyperparameters == old.settings.hyperparameters
+    asked = {"steps": 512, "n_envs": 16, "batch_size": 128, "net_arch": [4]}
+    assert train("ppo", old.folder, env_id, hyperparameters=asked, resume=True).record == old.record
+    with pytest.raises(ValueError, match="other settings"):
+        train("ppo", old.folder, env_id, hyperparameters=asked | {"n_steps": 8}, resume=True)

@@ -50,6 +50,16 @@ def test_ppo_learns_on_every_environment(env_id, tmp_path):
     assert ofi_gym.evaluate(trained, env, 3000).mean < ofi_gym.evaluate(untrained, env, 3000).mean
 
 
+def test_the_critic_alone_takes_its_rate_factor(tmp_path):
+    def moved(factor):
+        settings = {"steps": 1, "n_envs": 8, "batch_size": 256, "optimizer": "soap", "final_learning_rate": 3e-3}
+        run = train("ppo", tmp_path / str(factor), hyperparameters=settings | {"critic_rate_factor": factor})
+        return [net.bias.item() for net in (run.model.policy.action_net, run.model.policy.value_net)]
+
+    (actor, critic), faster = moved(1), moved(10)
+    assert actor and critic and faster == pytest.approx([actor, 10 * critic])
+
+
 def test_the_model_based_agent_learns_fast(tmp_path):
     run = train("backprop", tmp_path, hyperparameters={"steps": 800_000, "n_envs": 256})
     assert ofi_baselines.grade(run, make(), 2000).share < 0.0123, "it should beat receding-vwap"
@@ -158,7 +168,11 @@ def test_own_functions_are_asked_for_again(tmp_path):
         ("paired", None, {"n_envs": 7}, "even"),
         ("paired", None, {"net_arch": [8000]}, "limit of 5,000"),
         ("paired", None, {"sd": 0}, "sd"),
-        ("paired", "OFIExecutionDiscrete-v0", {}, "continuous"),
+        ("paired", "OFIExecutionDiscrete-v0", {"switch": True}, "continuous"),
+        ("paired", None, {"experts": 2, "waves": 8}, "experts and waves"),
+        ("paired", None, {"waves": 8, "frequencies": [1, 2, 3]}, "observation's 2 entries"),
+        ("sac", None, {"waves": 8}, "waves are for"),
+        ("ppo", None, {"critic_rate_factor": 5}, "optimizer=soap"),
         ("dqn", "OFIFixedHorizon-v0", {}, "grid of rates"),
         ("sac", "OFIExecutionDiscrete-v0", {}, "continuous"),
         ("backprop", "OFIPriceRisk-v0", {}, "differentiable simulator covers"),

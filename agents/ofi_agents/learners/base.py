@@ -52,11 +52,11 @@ class Learner:
         """Go on from the checkpoint of `progress`, if there is one."""
         raise NotImplementedError
 
-    def require_continuous_actions(self) -> None:
+    def require_continuous_actions(self, who: str) -> None:
         if not isinstance(self.codec.action_space, spaces.Box):
             raise ValueError(
-                f"{self.settings.algorithm} needs continuous actions, and {self.settings.env} has a grid of rates. "
-                "Choose another environment, or ppo, a2c or dqn."
+                f"{who} needs continuous actions, and {self.settings.env} has a grid of rates. "
+                "Choose another environment, or ppo, a2c, dqn or plain paired."
             )
 
     def falling(self, name: str, progress: Progress) -> float:

@@ -6,7 +6,6 @@ costs, which, times ε/(2·sd), estimates the slope of the cost in each action.
 
 import json
 import zipfile
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,8 +13,10 @@ import gymnasium as gym
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from ofi_agents.learners import waves
 from ofi_agents.learners.base import Learner, Trained, check_widths
 from ofi_agents.learners.dense import Dense, Mixture
+from ofi_agents.learners.heads import Grid, Head, Squashed, Switched
 from ofi_agents.learners.progress import Progress
 from ofi_agents.learners.soap import Soap
 from ofi_agents.settings import Settings
@@ -25,9 +26,11 @@ from ofi_gym.engine.simulator import Simulator, make_simulator
 
 Array = np.ndarray
 
+_EXCLUSIVE = (("squash", "switch"), ("experts", "switch"), ("experts", "waves"))
+
 
 class Rollout(NamedTuple):
-    """One episode of each lane. `costs` is (steps, lanes). The rest has a row for each decision of an even lane."""
+    """One episode of each lane. `costs` is (steps, lanes). The rest has a row for each shift of an even lane."""
 
     costs: Array
     decisions: int
@@ -35,7 +38,7 @@ class Rollout(NamedTuple):
     pairs: Array
     inputs: Array
     signs: Array
-    means: Array
+    outputs: Array
 
 
 class Paired(Learner):
@@ -49,28 +52,34 @@ class Paired(Learner):
         # What is left at a time limit is sold as `evaluate` sells it. With no critic to value it, stalling would pay.
         return make_simulator(codec_of(gym.make(settings.env, **settings.keywords)), lanes, NEXT_STEP, forced=True)
 
-    @property
-    def squash(self) -> bool:
-        return self.values.get("squash", False)
-
     def names(self) -> list[str]:
-        return ["experts", "squash", "init_gain", "sd", "final_sd", "past_weight", "pull"]
+        exploring = ("sd", "final_sd", "shifted_share")
+        return ["experts", "squash", "switch", "init_gain", *waves.NAMES, *exploring, "past_weight", "pull"]
 
     def check(self) -> None:
-        self.require_continuous_actions()
-        check_widths(self.values["net_arch"])
-        for name in ("sd", "final_sd"):
-            checks.number(name, self.values[name], 1e-5, 1)
-        checks.integer("experts", self.values["experts"], 0, 16)
-        if not isinstance(self.squash, bool):
-            raise ValueError(f"squash must be true or false, not {self.squash!r}.")
-        checks.number("init_gain", self.values["init_gain"], 1e-3, 100)
-        checks.number("pull", self.values["pull"], 0, 1e3)
-        checks.number("past_weight", self.values["past_weight"], 0, 1)
+        values, history = self.values, self.history
+        check_widths(values["net_arch"])
+        for name in ("sd", "final_sd", "shifted_share"):
+            checks.number(name, values[name], 1e-5, 1)
+        checks.integer("experts", values["experts"], 0, 16)
+        checks.number("init_gain", values["init_gain"], 1e-3, 100)
+        checks.number("pull", values["pull"], 0, 1e3)
+        checks.number("past_weight", values["past_weight"], 0, 1)
+        for name in ("squash", "switch"):
+            if not isinstance(values[name], bool):
+                raise ValueError(f"{name} must be true or false, not {values[name]!r}.")
+        for first, second in _EXCLUSIVE:
+            if values[first] and values[second]:
+                raise ValueError(f"{first} and {second} cannot be used together.")
+        if values["experts"] or values["squash"] or values["switch"]:
+            self.require_continuous_actions("paired with experts, squash or switch")
+        kind = Grid if history.choices else Squashed if values["squash"] else Switched if values["switch"] else Head
+        self.head = kind(history, values["pull"])
+        self.waves = waves.Waves.of(values, history, self.settings.seed)
 
     def train(self, progress: Progress) -> Trained:
         history, seed = self.history, self.settings.seed
-        sizes = [history.observations + history.size, *self.values["net_arch"], history.actions]
+        sizes = [self.values["waves"] or history.observations + history.size, *self.values["net_arch"], self.head.size]
         experts, gain, generator = self.values["experts"], self.values["init_gain"], np.random.default_rng(seed)
         network = Mixture(sizes, experts, gain, generator) if experts else Dense(sizes, gain, generator)
         optimizers = [Soap(*layer.shape) for layer in network.layers]
@@ -86,15 +95,19 @@ class Paired(Learner):
 
         if progress.checkpoint.exists():
             _restore(arrays(), progress)
+        first_sd, last_sd = self.values["sd"], self.values["final_sd"]
         with threadpool_limits(1):
             while progress.steps < progress.total:
-                rollout = self.roll_out(network, progress.training_seed(seed), self.falling("sd", progress))
-                gradients = network.gradient(rollout.inputs, self.weights(rollout))
-                for layer, optimizer, gradient in zip(network.layers, optimizers, gradients, strict=True):
-                    layer -= self.falling("learning_rate", progress) * optimizer.direction(gradient)
+                sd = first_sd * (last_sd / first_sd) ** (progress.steps / progress.total)
+                rollout = self.roll_out(network, progress.training_seed(seed), sd)
+                if len(rollout.steps):
+                    gradients = network.gradient(rollout.inputs, self.weights(rollout))
+                    for layer, optimizer, gradient in zip(network.layers, optimizers, gradients, strict=True):
+                        layer -= self.falling("learning_rate", progress) * optimizer.direction(gradient)
                 progress.add_episodes(float(rollout.costs.sum()), self.env.lanes)
                 progress.reach(progress.steps + rollout.decisions, save)
-        return Trained(replace(network.plain_weights(history.length), squashed=self.squash))
+        plain = self.head.finish(network.plain_weights(history.length))
+        return Trained(self.waves.before(plain) if self.waves else plain)
 
     def roll_out(self, network: Dense | Mixture, seed: int, sd: float) -> Rollout:
         """The network runs only for pairs that have a lane still in its episode."""
@@ -103,33 +116,34 @@ class Paired(Learner):
         observations = self.env.reset()
         lanes, running, past = np.arange(count), np.ones(count, bool), history.empty(count)
         actions = np.zeros((count, history.actions), np.float32)
-        shifts = np.array([[sd], [-sd]], np.float32)
-        costs, rows, decisions = [], [], 0
+        costs, rows, decisions, share = [], [], 0, self.values["shifted_share"]
         while len(lanes):
             seen = observations.take(lanes, axis=0)
-            inputs = history.inputs(seen, past)
-            means = np.tanh(network(inputs)) if self.squash else network(inputs)
+            inputs = self.waves(history.inputs(seen, past)) if self.waves else history.inputs(seen, past)
+            outputs, counted = network(inputs), running[lanes[::2]]
             # Random signs have the variance of a normal draw, and give a steadier estimate.
-            signs = np.copysign(1, generator.random((len(lanes) // 2, history.actions), np.float32) - 0.5)
-            taken = (means.reshape(-1, 2, history.actions) + shifts * signs[:, None]).reshape(means.shape)
-            actions[lanes] = taken
+            signs = np.copysign(1, generator.random((len(counted), history.actions), np.float32) - 0.5)
+            if share < 1:
+                counted &= generator.random(len(counted)) < share
+                signs *= counted[:, None]
+            taken, signs = self.head.act(outputs, signs, sd, generator)
+            actions[lanes] = self.codec.checked_actions(taken, len(lanes)) if history.choices else taken
             past = history.after(past, seen, taken)
             outcome = self.env.step(actions)
             observations = outcome.observations
             costs.append(np.where(running, -outcome.rewards, 0))
-            rows.append((lanes[::2] // 2, inputs[::2], signs, means[::2], running[lanes[::2]]))
+            row = (lanes[::2] // 2, inputs[::2], signs, outputs[::2])
+            rows.append(row if counted.all() else tuple(each.compress(counted, 0) for each in row))
             decisions += int(np.count_nonzero(running))
             if outcome.endings:
                 running &= ~outcome.flags[2]
                 kept = (running[::2] | running[1::2]).repeat(2)[lanes]
                 lanes, past = lanes[kept], past[kept]
         steps = np.arange(len(rows)).repeat([len(row[0]) for row in rows])
-        *columns, counted = map(np.concatenate, zip(*rows, strict=True))
-        columns = [steps, *columns] if counted.all() else [each.compress(counted, 0) for each in (steps, *columns)]
-        return Rollout(np.array(costs), decisions, *columns)
+        return Rollout(np.array(costs), decisions, steps, *map(np.concatenate, zip(*rows, strict=True)))
 
     def weights(self, rollout: Rollout) -> Array:
-        """The slope of the cost in each action of the even lanes, up to a factor that frees it of the cost's unit.
+        """The slope of the cost in each output of the even lanes, up to a factor that frees it of the cost's unit.
 
         The odd lanes would add next to nothing: they are in nearly the same states, and have the same slopes.
         """
@@ -139,12 +153,10 @@ class Paired(Learner):
         to_go = differences[::-1].cumsum(axis=0)[::-1]
         # Costs already paid do not depend on this step's ε, so they add no bias. They cancel what earlier ε have done.
         slopes = (to_go + self.values["past_weight"] * (to_go[0] - to_go))[rollout.steps, rollout.pairs]
-        slopes /= np.sqrt(np.mean(slopes**2)) or 1.0
-        weights, means = slopes.astype(np.float32)[:, None] * rollout.signs, rollout.means
-        if self.squash:
-            return weights * (1 - means**2) / len(slopes)
-        # Beyond the edge of the box there is no slope, so a weak pull keeps the network from being stranded there.
-        return (weights + self.values["pull"] * (means - means.clip(-1, 1))) / len(slopes)
+        unit = np.sqrt(np.mean(slopes**2)) or 1.0
+        episode_cost = float(np.abs(rollout.costs).sum() / self.env.lanes / unit)
+        weights = self.head.slopes((slopes / unit).astype(np.float32), rollout.signs, rollout.outputs, episode_cost)
+        return weights / len(slopes)
 
 
 def _restore(arrays: dict[str, Array], progress: Progress) -> None:

@@ -12,11 +12,11 @@ from stable_baselines3.common.logger import configure
 from stable_baselines3.common.vec_env import VecEnv
 
 from ofi_agents import records
-from ofi_agents.learners import sb3_env
+from ofi_agents.learners import sb3_env, waves
 from ofi_agents.learners.base import Learner, Trained, check_widths
 from ofi_agents.learners.progress import Progress
 from ofi_agents.learners.torch_parts import activation_class, one_thread
-from ofi_agents.model_free import BatchNoise, Falling, TorchSoap
+from ofi_agents.model_free import BatchNoise, Falling, TorchSoap, WaveFeatures
 from ofi_agents.network import Network
 from ofi_agents.settings import Settings, require_training_extra
 from ofi_agents.vec_env import ExecutionVecEnv
@@ -26,7 +26,7 @@ RECURRENT = "recurrent-ppo"
 MAX_BUFFER = 200_000_000
 _OWN = (
     "steps", "n_envs", "history", "episode_cost", "final_learning_rate", "final_log_std", "activation", "action_noise",
-    "optimizer",
+    "optimizer", "critic_rate_factor", *waves.NAMES,
 )  # fmt: skip
 _POLICY = ("net_arch", "log_std_init", "ortho_init", "n_critics")
 _LSTM = ("lstm_hidden_size", "n_lstm_layers")
@@ -96,7 +96,7 @@ class Sb3(Learner):
     def check(self) -> None:
         values, algorithm = self.values, self.settings.algorithm
         if algorithm in ("sac", "td3"):
-            self.require_continuous_actions()
+            self.require_continuous_actions(algorithm)
         if algorithm == "dqn" and not self.history.choices:
             raise ValueError(f"dqn needs a grid of rates, and {self.settings.env} has continuous actions.")
         self._check_types()
@@ -107,6 +107,13 @@ class Sb3(Learner):
             if algorithm not in ("ppo", "a2c", RECURRENT):
                 raise ValueError(f"final_log_std is for ppo, {RECURRENT} and a2c, not {algorithm}.")
             checks.number("final_log_std (or 'learned')", values["final_log_std"], -20, 2)
+        if "critic_rate_factor" in values:
+            checks.number("critic_rate_factor", values["critic_rate_factor"], 1e-6, 1e6)
+            if algorithm not in ("ppo", "a2c") or values.get("optimizer") != "soap":
+                raise ValueError("critic_rate_factor is for ppo and a2c, with optimizer=soap.")
+        self.waves = waves.Waves.of(values, self.history, self.settings.seed)
+        if self.waves and algorithm not in ("ppo", "a2c"):
+            raise ValueError(f"waves are for paired, ppo and a2c, not {algorithm}.")
         # The limit is for observations of up to ten numbers, and falls in proportion above that.
         transitions = min(MAX_BUFFER, 10 * MAX_BUFFER // (self.history.observations + self.history.size))
         for name, width in (("buffer_size", 1), ("n_steps", values["n_envs"])):
@@ -138,6 +145,9 @@ class Sb3(Learner):
             envs = sb3_env.WithHistory(envs, self.history)
         model = self._resumed_model(envs, progress) if progress.checkpoint.exists() else self._new_model(envs)
         self._plain_weights(model.policy)  # so that a network that cannot be stored is refused now
+        if "critic_rate_factor" in values:
+            critic = torch.nn.Sequential(model.policy.mlp_extractor.value_net, model.policy.value_net)
+            model.policy.optimizer.rate_factors = dict.fromkeys(critic.parameters(), values["critic_rate_factor"])
         envs.seed(progress.training_seed(seed))
         model.set_logger(configure(str(progress.logs), ["tensorboard"]))
         callbacks: list[BaseCallback] = [_Reporting(progress)]
@@ -159,6 +169,8 @@ class Sb3(Learner):
         policy["activation_fn"] = activation_class(values["activation"])
         if values.get("optimizer") == "soap":
             policy["optimizer_class"] = TorchSoap
+        if self.waves:
+            policy |= {"features_extractor_class": WaveFeatures, "features_extractor_kwargs": self.waves._asdict()}
         arguments["policy_kwargs"] = policy | arguments.get("policy_kwargs", {})
         arguments["learning_rate"] = Falling(values["learning_rate"], values["final_learning_rate"])
         if "action_noise" in values:
@@ -195,4 +207,5 @@ class Sb3(Learner):
         else:
             memory = [policy.lstm_actor] if algorithm == RECURRENT else []
             layers = [*memory, policy.mlp_extractor.policy_net, policy.action_net, *squash]
-        return Network.from_torch(*layers, discrete=bool(self.history.choices), history_length=self.history.length)
+        plain = Network.from_torch(*layers, discrete=bool(self.history.choices), history_length=self.history.length)
+        return self.waves.before(plain) if self.waves else plain
