@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 from ofi_gym.engine.registry import resolve
 
-VERSION = 1
+VERSION = 2
 EVALUATION_SEED = 3_141_592_653  # far from the seeds of training and tuning
 
 
@@ -34,14 +34,14 @@ ABILITIES = tuple(dict.fromkeys(task.ability for task in TASKS))
 
 # Steps of a run, chosen so that each algorithm takes about the same time. Any other, and a user's, gets ppo's.
 STEPS = {
-    "a2c": 4_000_000,
-    "backprop": 12_000_000,
-    "dqn": 4_000_000,
+    "a2c": 3_000_000,
+    "backprop": 8_000_000,
+    "dqn": 3_000_000,
     "paired": 20_000_000,
-    "ppo": 8_000_000,
-    "recurrent-ppo": 1_000_000,
-    "sac": 2_000_000,
-    "td3": 3_000_000,
+    "ppo": 6_000_000,
+    "recurrent-ppo": 600_000,
+    "sac": 1_200_000,
+    "td3": 1_800_000,
 }
 
 

@@ -37,7 +37,7 @@ def test_the_list_is_that_of_its_version():
     """If a problem, a default or a budget changes, so must VERSION."""
     problems = [(*task[:2], make_problem(task.resolved()[0], **task.resolved()[1]).to_record()) for task in tasks.TASKS]
     text = json.dumps([problems, tasks.STEPS, tasks.FULL, tasks.QUICK, tasks.EVALUATION_SEED], sort_keys=True)
-    assert (tasks.VERSION, hashlib.sha256(text.encode()).hexdigest()[:12]) == (1, "def29bfdc3dc")
+    assert (tasks.VERSION, hashlib.sha256(text.encode()).hexdigest()[:12]) == (2, "2bdd19a7815a")
 
 
 def test_a_function_and_a_preset_meet_on_one_board(cli, mine):
