@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 
 from ofi_gym.engine import ledger as book
-from ofi_gym.engine import noise
+from ofi_gym.engine import lookahead, noise
 from ofi_gym.engine.jit import helper, inline, kernel
 from ofi_gym.engine.ledger import COUNTER, LIMIT, STEP, Rules, clipped
+from ofi_gym.engine.lookahead import fetch_more, fetch_row, fetch_rows
 from ofi_gym.engine.passes import (
     COST,
+    CURSOR,
     DONE,
     ELAPSED,
     FULL,
@@ -24,7 +26,8 @@ from ofi_gym.engine.passes import (
     START,
     TO_RATE,
 )
-from ofi_gym.engine.primitives import BLOCK, call, fetch_add, peek, scratch, trailing_zeros
+from ofi_gym.engine.primitives import BLOCK, call, fetch_add, nonzero_bits, peek, scratch, trailing_zeros
+from ofi_gym.engine.reuse import MANY_LANES
 
 Array = np.ndarray
 
@@ -53,13 +56,13 @@ def _decode(plan: Array, problem: Any, actions: Array, block: Array, work: Array
     rules, (size, count) = book.load_rules(plan, 0), actions.shape
     for k in range(count):
         rates, flat = work[RATES + k], actions.flat
-        if count == 1:
-            for i in range(size):
-                rates[i] = flat[i]
-        else:
-            for i in range(size):
-                rates[i] = actions[i, k]
         low, typical, high = plan[_SPACES + 3 * k], plan[_SPACES + 3 * k + 1], plan[_SPACES + 3 * k + 2]
+        if count == 1 and rules.normalize and not rules.own_rates:  # the usual case, in one pass
+            for i in range(size):
+                rates[i] = book.bent_rate(clipped(np.float64(flat[i]), -1.0, 1.0), low, typical, high)
+            continue
+        for i in range(size):
+            rates[i] = actions[i, k]
         if rules.own_rates:
             for i in range(size):
                 rates[i] = clipped(rates[i], -1.0, 1.0)
@@ -79,10 +82,10 @@ def _decode(plan: Array, problem: Any, actions: Array, block: Array, work: Array
 
 
 @inline
-def _observe(problem: Any, block: Array, out: Array) -> None:
+def _observe(problem: Any, block: Array, work: Array, out: Array) -> None:
     address, constants = problem
     kind = SHOW_SINGLE if out.itemsize == 4 else SHOW_DOUBLE
-    call(address, (np.int64(kind), len(out), constants, block.ctypes.data, 0, out.ctypes.data))
+    call(address, (np.int64(kind), len(out), constants, block.ctypes.data, work.ctypes.data, out.ctypes.data))
 
 
 @inline
@@ -90,9 +93,7 @@ def _list_marked(marks: Array, size: int, listed: Any) -> int:
     """List the lanes whose mark is set. They are few, so it looks at 64 at a time, as the bits of a word."""
     count = 0
     for base in range(0, size, 64):
-        bits, part = np.uint64(0), marks[base:]
-        for k in range(64):
-            bits |= np.uint64((part[k] != 0) & (base + k < size)) << np.uint64(k)
+        bits = nonzero_bits(marks, base) & (~np.uint64(0) >> np.uint64(max(base + 64 - size, 0)))
         while bits:
             listed[count] = base + trailing_zeros(bits)
             bits &= bits - np.uint64(1)
@@ -161,33 +162,47 @@ def step_lanes(
     rules = book.load_rules(plan, 0)
     problem = _problem(address, plan, count, observations.shape[1])
     shocks = work[RATES + count : RATES + count + int(rules.shocks)]
+    cursor = work[CURSOR]
     stepping, starting = scratch(np.int64), scratch(np.int64)
     first, end = (0, lanes) if alone else _claim(tickets, thread, lanes)
-    begin, endings = first, 0
+    begin, endings, large = first, 0, lanes >= MANY_LANES
     while first < end:
         last, block = min(first + BLOCK, end), blocks[first // BLOCK]
         if first == begin:
             book.clear(flags, summary[: 0 if len(written) else lanes], first, end)
-        before, noted = endings, first // BLOCK
-        for place in range(written[noted, 0] if len(written) else 0):
+        before, noted, size = endings, first // BLOCK, last - first
+        stale = written[noted, 0] if len(written) else 0
+        if large:
+            lookahead.aim(cursor, blocks, noted + 1)
+            for place in range(stale):
+                fetch_row(summary, first + written[noted, 1 + place])
+        _decode(plan, problem, actions[first:last], block, work)
+        noise.draw_shocks(block[COUNTER, :size].view(np.uint64), shocks, cursor)
+        for place in range(stale):
             for entry in range(summary.shape[1]):
                 summary[np.uint64(first + written[noted, 1 + place]), entry] = 0.0
-        _decode(plan, problem, actions[first:last], block, work)
-        noise.draw_shocks(block[COUNTER, : last - first].view(np.uint64), shocks)
-        for i in range(last - first):
-            block[STEP, i] += 1
-        _run(problem, QUICK, last - first, block, work)
+        if large:
+            fetch_rows(rewards, first, size)
+        _run(problem, QUICK, size, block, work)
         # Two lists without a branch, which the processor could not predict.
         steps = starts = 0
-        for place in range(_list_marked(work[DONE], last - first, stepping)):
+        for place in range(_list_marked(work[DONE], size, stepping)):
             starting[starts] = stepping[steps] = i = stepping[place]
             work[LIST, np.uint64(steps)], work[COST, np.uint64(i)] = i, 0.0
             waits = block[LIMIT, np.uint64(i)] == book.ENDED
             starts, steps = starts + waits, steps + 1 - waits
+            fetch_row(summary, first + i)
+            fetch_rows(ids, first + i, 1)
+        if large:
+            fetch_rows(observations, first, size)
         _run(problem, FULL, steps, block, work)
+        if large:
+            fetch_rows(actions, last, size)
+            fetch_row(written, noted + 1)
         waiting = starts
         for place in range(steps):
             j, lane = np.uint64(stepping[place]), np.uint64(first + stepping[place])
+            fetch_more(cursor)
             if book.close_episode(rules, block, j, work[DONE, j] != 0, work[ELAPSED, j], flags, summary, lane):
                 endings += 1
                 starting[starts], starts = j, starts + rules.same_step
@@ -197,12 +212,12 @@ def step_lanes(
             for place in range(endings - before):
                 written[noted, 1 + place] = stepping[place]
         if starts > waiting:
-            _observe(problem, block, final_observations[first:last])
+            _observe(problem, block, work, final_observations[first:last])
         for place in range(starts):
             work[LIST, place] = starting[place]
             book.open_episode(rules, block, np.uint64(starting[place]), ids, np.uint64(first + starting[place]))
         _run(problem, START, starts, block, work)
-        _observe(problem, block, observations[first:last])
+        _observe(problem, block, work, observations[first:last])
         part = rewards[first:last]
         for i in range(len(part)):
             part[i] = 0.0 - work[COST, i]
@@ -233,8 +248,8 @@ def step_alone(
     problem = _problem(address, plan, count, out.shape[1])
     flags[0, 0] = flags[1, 0] = flags[2, 0] = False
     _decode(plan, problem, actions, block, work)
-    noise.draw_shocks(block[COUNTER, :1].view(np.uint64), work[RATES + count : RATES + count + int(rules.shocks)])
-    block[STEP, 0] += 1
+    shocks = work[RATES + count : RATES + count + int(rules.shocks)]
+    noise.draw_shocks(block[COUNTER, :1].view(np.uint64), shocks, work[CURSOR])
     _run(problem, QUICK, 1, block, work)
     if work[DONE, 0]:
         work[LIST, 0], lane = 0.0, np.uint64(0)
@@ -242,7 +257,7 @@ def step_alone(
         book.close_episode(
             rules, block, lane, work[DONE, 0] != 0, work[ELAPSED, 0], flags, summary.reshape(1, -1), lane
         )
-    _observe(problem, block, out)
+    _observe(problem, block, work, out)
     return 0.0 - work[COST, 0]
 
 
@@ -259,7 +274,7 @@ def start_lanes(
                 book.open_episode(rules, block, np.uint64(i), ids, np.uint64(first + i))
                 work[LIST, starts], starts = i, starts + 1
         _run(problem, START, starts, block, work)
-        _observe(problem, block, out[first : first + BLOCK])
+        _observe(problem, block, work, out[first : first + BLOCK])
 
 
 @kernel

@@ -49,10 +49,10 @@ def clipped(value: float, low: float, high: float) -> float:
 
 @inline
 def has_nan(values: Array) -> bool:
-    found = 0
+    found = False
     for i in range(values.size):
-        found += values.flat[i] != values.flat[i]
-    return found > 0
+        found |= values.flat[i] != values.flat[i]
+    return found
 
 
 @inline

@@ -11,7 +11,8 @@ from numba.extending import overload
 from numpy import float32, int32, uint64
 
 from ofi_gym.engine.jit import helper, inline, kernel
-from ofi_gym.engine.primitives import BLOCK, scratch
+from ofi_gym.engine.lookahead import STRIP, fetch_more
+from ofi_gym.engine.primitives import scratch
 
 _GOLDEN = uint64(0x9E3779B97F4A7C15)
 _SIDE_SALT = uint64(0xD1B54A32D192ED03)
@@ -75,27 +76,30 @@ def _draw_for_keys(keys: np.ndarray, channel: int, is_normal: bool, out: np.ndar
 
 
 @helper
-def draw_shocks(counters: np.ndarray, shocks: np.ndarray) -> None:
-    """Move the counters on a step, and fill each row of `shocks`.
+def draw_shocks(counters: np.ndarray, shocks: np.ndarray, cursor: np.ndarray) -> None:
+    """Move the counters on a step, and fill each row of `shocks`. `cursor` is that of `lookahead`.
 
     The loops are short on purpose: the processor overlaps their iterations, and those in single precision get
     twice the vector lanes.
     """
     radial, angular, radii = scratch(int32), scratch(int32), scratch(float32)
-    for first in range(0, len(counters), BLOCK):
-        part = counters[first : first + BLOCK]
+    for first in range(0, len(counters), STRIP):
+        part = counters[first : first + STRIP]
         for i in range(len(part)):
             part[i] += _GOLDEN
         for row in range(len(shocks)):
             out = shocks[row, first:]
+            fetch_more(cursor)
             if row == 0:
                 for i in range(len(part)):
                     radial[i], angular[i] = halves(part[i])
             else:
                 for i in range(len(part)):
                     radial[i], angular[i] = halves(_side_counter(part[i], row - 1))
+            fetch_more(cursor)
             for i in range(len(part)):
                 radii[i] = radius(radial[i])
+            fetch_more(cursor)
             for i in range(len(part)):
                 radii[i] *= sine(angular[i])
             for i in range(len(part)):

@@ -9,6 +9,7 @@ from ofi_gym.engine import noise, records
 from ofi_gym.engine.codec import Codec
 from ofi_gym.engine.jit import kernel
 from ofi_gym.engine.ledger import COSTS, COUNTER, LIMIT, STEP, clipped
+from ofi_gym.engine.lookahead import NO_CURSOR
 from ofi_gym.engine.protocol import Step
 from ofi_gym.engine.simulator import Outcome, Simulator
 
@@ -52,8 +53,8 @@ def _hold(bounds: Array, rates: Array, out: Array) -> None:
 
 
 @kernel
-def _draw(ledger: Array, shocks: Array) -> None:
-    noise.draw_shocks(ledger[COUNTER].view(np.uint64), shocks)
+def _draw(ledger: Array, shocks: Array, cursor: Array) -> None:
+    noise.draw_shocks(ledger[COUNTER].view(np.uint64), shocks, cursor)
 
 
 @kernel
@@ -218,7 +219,7 @@ class ArraySimulator(Simulator):
             first, booked = self._begin(waiting), self._ledger[:, waiting]
             first = [np.copy(each) for each in first]
         shocks = np.empty((int(self.rules.shocks), self.lanes))
-        _draw(self._ledger, shocks)
+        _draw(self._ledger, shocks, NO_CURSOR)
         self.state = self._book(self._kind.step(self._constants, self._state, self._rates(decoded), shocks))
         if waiting is not None:
             self._results[:, waiting], self._ledger[LIMIT, waiting] = 0.0, np.inf

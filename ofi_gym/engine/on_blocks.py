@@ -2,6 +2,7 @@
 
 import collections
 import functools
+import itertools
 import numbers
 from typing import Any
 
@@ -29,11 +30,12 @@ def _aligned_zeros(*shape: int) -> Array:
 class BlockSimulator(Simulator):
     def __init__(self, codec: Codec, lanes: int, autoreset: int, stride: int, forced: bool) -> None:
         super().__init__(codec, lanes, autoreset, stride, forced)
-        self._blank = records.blank(self.problem.state_type)
+        idle = {name: records.fixed(value) for name, value in self.problem.idle_fields.items()}
+        self._blank = records.blank(self.problem.state_type)._replace(**idle)
+        self._kept = tuple(not isinstance(leaf, str) for leaf in records.leaves(self._blank))
         self._first_field, self._actions = COSTS + int(self.rules.parts), len(codec.rate_bounds)
-        self._fields = len(list(records.leaves(self._blank)))
         self._threads, self._needs_python = threads.thread_count(self.lanes), self.problem.needs_python
-        self._blocks = _aligned_zeros(-(-self.lanes // BLOCK), self._first_field + self._fields, WIDTH)
+        self._blocks = _aligned_zeros(-(-self.lanes // BLOCK), self._first_field + sum(self._kept), WIDTH)
         rows = passes.RATES + self._actions + self.problem.n_shocks
         self._works = _aligned_zeros(self._threads, rows, WIDTH)
         self._summaries = None
@@ -56,7 +58,7 @@ class BlockSimulator(Simulator):
             records.shape_of(constants, quick=True),
             records.shape_of(self._blank),
             records.shape_of((0.0,) * self._actions if codec.is_vector else 0.0),
-            (self._fields, self._actions, problem.n_shocks, int(self.rules.parts), len(codec.names)),
+            (self._kept, self._actions, problem.n_shocks, int(self.rules.parts), len(codec.names)),
         ).address
         self._fixed = (self._address, self._plan, self._blocks, self.ids, self._works)
         self._alone = (self._address, self._plan, self._blocks[0], self._works[0])
@@ -67,11 +69,13 @@ class BlockSimulator(Simulator):
 
     @property
     def state(self) -> Any:
-        return records.rebuilt(self._blank, (self.row(self._first_field + k) for k in range(self._fields)))
+        rows, leaves = map(self.row, itertools.count(self._first_field)), records.leaves(self._blank)
+        values = (np.full(self.lanes, float(leaf)) if isinstance(leaf, str) else next(rows) for leaf in leaves)
+        return records.rebuilt(self._blank, values)
 
     @state.setter
     def state(self, state: Any) -> None:
-        for index, values in enumerate(records.leaves(state), self._first_field):
+        for index, values in enumerate(itertools.compress(records.leaves(state), self._kept), self._first_field):
             self.set_row(index, values)
 
     def row(self, index: int) -> Array:

@@ -14,13 +14,14 @@ import numpy as np
 
 from ofi_gym.engine import jit, records
 from ofi_gym.engine.ledger import COSTS, COUNTER, LIMIT, STEP
+from ofi_gym.engine.lookahead import STRIP, fetch_more
 from ofi_gym.engine.primitives import BLOCK, pointers_are_distinct
 
 # Rows a power of two apart would compete for the same cache sets.
 WIDTH = BLOCK + 8
 QUICK, FULL, START, TO_RATE, SHOW_SINGLE, SHOW_DOUBLE = range(6)
-# Rows of a thread's workspace. After the rates come the shocks.
-LIST, COST, DONE, ELAPSED, RATES = range(5)
+# Rows of a thread's workspace, which begins with the cursor of `lookahead`. After the rates come the shocks.
+CURSOR, LIST, COST, DONE, ELAPSED, RATES = range(6)
 
 _DOUBLES = numba.types.CPointer(numba.float64)
 _SIGNATURE = numba.void(numba.int64, numba.int64, _DOUBLES, _DOUBLES, _DOUBLES, numba.int64)
@@ -32,17 +33,21 @@ def _passes(kind: int, count: int, constants: Any, block: Any, work: Any, out: i
     """The scaling of the columns lies just before the constants. `out` is where observations go."""
     pointers_are_distinct()
     p = own.load_constants(constants, 0)
-    if kind == QUICK:  # every lane whose episode goes on; DONE marks the rest
+    if kind == QUICK:  # count the step, and take it where the episode goes on; DONE marks the rest
         quick = own.load_quick_constants(constants, 0)
-        for i in range(count):
-            state, shocks = own.load_state(block, own.STATE + i), own.load_shocks(work, own.SHOCKS + i)
-            step = own.step(quick, state, own.load_rate(work, RATES * WIDTH + i), shocks)
-            goes = (not step.done) & (block[STEP * WIDTH + i] < block[LIMIT * WIDTH + i])
-            own.store_state(block, own.STATE + i, step.state, goes)
-            work[COST * WIDTH + i] = own.add_costs(block, COSTS * WIDTH + i, step.cost, goes)
-            work[DONE * WIDTH + i] = 0.0 if goes else 1.0
+        for first in range(0, count, STRIP):
+            fetch_more(work)
+            for i in range(first, min(first + STRIP, count)):
+                state, shocks = own.load_state(block, own.STATE + i), own.load_shocks(work, own.SHOCKS + i)
+                step = own.step(quick, state, own.load_rate(work, RATES * WIDTH + i), shocks)
+                block[STEP * WIDTH + i] = steps = block[STEP * WIDTH + i] + 1
+                goes = (not step.done) & (steps < block[LIMIT * WIDTH + i])
+                own.store_state(block, own.STATE + i, step.state, goes)
+                work[COST * WIDTH + i] = own.add_costs(block, COSTS * WIDTH + i, step.cost, goes)
+                work[DONE * WIDTH + i] = 0.0 if goes else 1.0
     elif kind == FULL:
         for place in range(count):
+            fetch_more(work)
             i = int(work[LIST * WIDTH + place])
             state, shocks = own.load_state(block, own.STATE + i), own.load_shocks(work, own.SHOCKS + i)
             last = own.step(p, state, own.load_rate(work, RATES * WIDTH + i), shocks)
@@ -52,13 +57,16 @@ def _passes(kind: int, count: int, constants: Any, block: Any, work: Any, out: i
             work[ELAPSED * WIDTH + i] = last[-1] if len(last) > 3 else 1.0  # Numba leaves a default out
     elif kind == START:
         for place in range(count):
+            fetch_more(work)
             i = int(work[LIST * WIDTH + place])
             key = np.float64(block[COUNTER * WIDTH + i]).view(np.uint64)
             own.store_state(block, own.STATE + i, own.start(p, key), None)
     elif kind >= SHOW_SINGLE:
         scaling = own.load_scaling(constants, own.SCALING)
-        for i in range(count if kind == SHOW_SINGLE else 0):
-            own.show_single(out, i, own.observe(p, own.load_state(block, own.STATE + i)), scaling)
+        for first in range(0, count if kind == SHOW_SINGLE else 0, STRIP):
+            fetch_more(work)
+            for i in range(first, min(first + STRIP, count)):
+                own.show_single(out, i, own.observe(p, own.load_state(block, own.STATE + i)), scaling)
         for i in range(count if kind == SHOW_DOUBLE else 0):
             own.show_double(out, i, own.observe(p, own.load_state(block, own.STATE + i)), scaling)
     else:
@@ -73,10 +81,10 @@ def _action_as_it_is(p: Any, seen: Any, action: Any) -> Any:
 
 @functools.cache
 def compile_passes(
-    functions: tuple[Any, ...], constants: Any, quick_constants: Any, state: Any, rate: Any, sizes: tuple[int, ...]
+    functions: tuple[Any, ...], constants: Any, quick_constants: Any, state: Any, rate: Any, sizes: tuple[Any, ...]
 ) -> Any:
     """The passes of a problem. The records are given as their `records.shape_of`."""
-    fields, rates, shocks, parts, columns = sizes
+    kept, rates, shocks, parts, columns = sizes
     start, step, observe, to_rate = (jit.inline(function or _action_as_it_is) for function in functions)
     bound = types.ModuleType(__name__)
     vars(bound).update(
@@ -89,13 +97,13 @@ def compile_passes(
         load_state=records.loader(state, WIDTH),
         load_rate=records.loader(rate, WIDTH),
         load_shocks=records.loader(records.shape_of((0.0,) * shocks), WIDTH),
-        store_state=records.storer(fields, WIDTH),
-        store_rate=records.storer(rates, WIDTH),
+        store_state=records.storer(kept, WIDTH),
+        store_rate=records.storer((True,) * rates, WIDTH),
         load_scaling=records.loader(records.shape_of((0.0,) * 4 * columns)),
         show_single=records.shower(columns, numba.float32),
         show_double=records.shower(columns, numba.float64),
         SCALING=-4 * columns,
-        add_costs=records.storer(parts, WIDTH, add=True),
+        add_costs=records.storer((True,) * parts, WIDTH, add=True),
         STATE=(COSTS + parts) * WIDTH,
         SHOCKS=(RATES + rates) * WIDTH,
     )

@@ -33,6 +33,18 @@ def trailing_zeros(typing_context: Any, bits: Any) -> Any:
 
 
 @intrinsic
+def nonzero_bits(typing_context: Any, values: Any, first: Any) -> Any:
+    """A word with a bit for each of 64 doubles from `values[first]` on, set where that is not zero."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        kind = ir.VectorType(ir.DoubleType(), 64)
+        place = builder.bitcast(_entry(context, builder, signature, arguments), kind.as_pointer())
+        return builder.bitcast(builder.fcmp_unordered("!=", builder.load(place, align=8), kind(None)), ir.IntType(64))
+
+    return types.uint64(values, types.intp), generate
+
+
+@intrinsic
 def pointers_are_distinct(typing_context: Any) -> Any:
     """Promise that the pointers given to this function do not overlap. A loop that looks up tables then vectorises."""
 

@@ -125,6 +125,11 @@ class BaseProblem:
         return False
 
     @property
+    def idle_fields(self) -> dict[str, Any]:
+        """Fields of a `state_type` that these parameters leave at one value, which is given. They take no memory."""
+        return {}
+
+    @property
     def is_random(self) -> bool:
         """Whether each episode draws parameters of its own, so that no one solution serves all."""
         return False

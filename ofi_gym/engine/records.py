@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable, Iterator
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -34,6 +35,11 @@ def blank(kind: Any) -> Any:
     return kind(*(blank(hints[name]) if hasattr(hints.get(name), "_fields") else 0.0 for name in kind._fields))
 
 
+def fixed(record: Any) -> Any:
+    """The same numbers as leaves that compiled code has built in, so that they are never loaded or stored."""
+    return rebuilt(record, (repr(float(leaf)) for leaf in leaves(record)))
+
+
 def packed(record: Any) -> Array:
     """The leaves, and then the contents of those that are arrays, whose own entries say where."""
     head, tables = list(leaves(record)), []
@@ -52,6 +58,8 @@ def shape_of(record: Any, quick: bool | None = None, name: str = "") -> Any:
         return type(record), tuple(shape_of(part, quick, name) for part, name in zip(record, names, strict=True))
     if isinstance(record, bool | np.bool_):
         return "flag" if quick is None else quick if name == "quick" else bool(record)
+    if isinstance(record, str):
+        return f"fixed {record}"
     return "table" if isinstance(record, Array) else "number"
 
 
@@ -59,7 +67,9 @@ def _numba_type(shape: Any) -> Any:
     if isinstance(shape, tuple):
         kind, parts = shape
         return types.BaseTuple.from_types([_numba_type(part) for part in parts], kind)
-    return {"number": types.float64, "table": types.CPointer(types.float64)}.get(shape, types.boolean)
+    if shape in ("flag", True, False):
+        return types.boolean
+    return types.CPointer(types.float64) if shape == "table" else types.float64
 
 
 def _places(builder: Any, pointer: Any, index: Any, stride: int) -> Iterator[Any]:
@@ -80,6 +90,8 @@ def loader(shape: Any, stride: int = 1) -> Callable[..., Any]:
         def load(part: Any) -> Any:
             if isinstance(part, tuple):
                 return context.make_tuple(builder, _numba_type(part), [load(each) for each in part[1]])
+            if str(part).startswith("fixed"):
+                return ir.DoubleType()(float(part.removeprefix("fixed")))
             value = builder.load(next(places))
             if part == "table":
                 return builder.gep(memory, [builder.add(index, builder.fptosi(value, index.type))])
@@ -100,8 +112,8 @@ def _doubles(context: Any, builder: Any, kind: Any, value: Any) -> Iterator[Any]
         yield context.cast(builder, value, kind, types.float64)
 
 
-def storer(count: int, stride: int, add: bool = False) -> Callable[..., Any]:
-    """`store(pointer, index, record, wanted)`: put the `count` leaves there, or `add` them, and return their sum.
+def storer(kept: tuple[bool, ...], stride: int, add: bool = False) -> Callable[..., Any]:
+    """`store(pointer, index, record, wanted)`: put the `kept` leaves there, or `add` them, and return their sum.
 
     `wanted` is a Boolean, or None for always.
     """
@@ -109,9 +121,9 @@ def storer(count: int, stride: int, add: bool = False) -> Callable[..., Any]:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         pointer, index, record, wanted = arguments
         values = list(_doubles(context, builder, signature.args[2], record))
-        if len(values) != count:
-            raise ValueError(f"The problem gave {len(values)} numbers where it declares {count}: {signature.args[2]}.")
-        for value, place in zip(values, _places(builder, pointer, index, stride), strict=False):
+        if len(values) != len(kept):
+            raise ValueError(f"The problem gave {len(values)} numbers where it declares {len(kept)}: {signature.args[2]}.")
+        for value, place in zip(compress(values, kept), _places(builder, pointer, index, stride), strict=False):
             old = builder.load(place)
             new = builder.fadd(old, value) if add else value
             always = signature.args[3] == types.none

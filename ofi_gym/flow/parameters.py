@@ -135,6 +135,15 @@ class FlowProblem(released.Attributes, _Options, BaseProblem):
     def needs_python(self) -> bool:
         return self.has_functions
 
+    @property
+    def is_timed(self) -> bool:
+        """Whether a step depends on how many came before."""
+        return self.horizon is not None or self.needs_python
+
+    @property
+    def idle_fields(self) -> dict[str, Any]:
+        return {} if self.needs_python else {"given": Given()} | ({} if self.is_timed else {"step": 0.0})
+
     def impact_at(self, rate: Array) -> Array:
         """g(α)."""
         return rate**self.impact_power if self.impact is None else forms.call("impact", self.impact, rate, 0.0)
@@ -173,7 +182,7 @@ class FlowProblem(released.Attributes, _Options, BaseProblem):
             # Python's share dwarfs a few terms, so problems with functions all share one compiled form.
             steady_risk=self.risk in RISKS[:2] and not self.needs_python,
             functions=self.needs_python,
-            timed=self.horizon is not None or self.needs_python,
+            timed=self.is_timed,
         )
 
     def constants(self, codec: Codec) -> Any:

@@ -72,12 +72,16 @@ class Replayed(WithIngredients):
     def n_shocks(self) -> int:
         return 0
 
+    @property
+    def is_timed(self) -> bool:
+        return True
+
     def constants(self, codec: Codec) -> Constants:
         if self.replay is None:
             raise ValueError(_NO_FLOW)
         scales, values = codec.scales, self.replay.flow.values
         starts = self.replay.starts(scales.steps + math.ceil(checks.span(self.x0)[1] / (scales.max_rate * self.dt)))
-        terms = self.terms(scales.steps)._replace(timed=True)
+        terms = self.terms(scales.steps)
         shocks = np.append(values[1:] - terms.span.decay * values[:-1], [0.0, 0.0])  # ended lanes read on
         return Constants(terms, len(starts), starts, values, shocks)
 
