@@ -13,7 +13,6 @@ from ofi_gym.engine.jit import helper, inline, kernel
 from ofi_gym.engine.ledger import COUNTER, LIMIT, STEP, Rules, clipped
 from ofi_gym.engine.lookahead import fetch_more, fetch_row, fetch_rows
 from ofi_gym.engine.passes import (
-    COST,
     CURSOR,
     DONE,
     ELAPSED,
@@ -32,18 +31,18 @@ from ofi_gym.engine.reuse import MANY_LANES
 Array = np.ndarray
 
 # Threads claim this many lanes at a time, and keep count in a shared array of tickets.
-_CHUNK = 8 * BLOCK
-FINISHED, ENDINGS, CHECKED, SHARES = range(4)
-_SPINS, _LINGER = 100_000, 4000
+_CHUNK = 4 * BLOCK
+FINISHED, ENDINGS, CHECKING, CHECKED, INVALID, SHARES = range(6)
+_SPINS = 200_000  # about 0.1 ms
 # A plan is one array, since each argument of a kernel costs time. It holds the rules, three rates for each action,
 # four numbers for each column, and the problem's constants.
 _SPACES = len(Rules._fields)
 
 
 @inline
-def _run(problem: Any, kind: int, count: int, block: Array, work: Array) -> None:
+def _run(problem: Any, kind: int, count: int, block: Array, work: Array, out: Any = 0) -> None:
     address, constants = problem
-    call(address, (np.int64(kind), np.int64(count), constants, block.ctypes.data, work.ctypes.data, 0))
+    call(address, (np.int64(kind), np.int64(count), constants, block.ctypes.data, work.ctypes.data, out))
 
 
 @inline
@@ -83,9 +82,7 @@ def _decode(plan: Array, problem: Any, actions: Array, block: Array, work: Array
 
 @inline
 def _observe(problem: Any, block: Array, work: Array, out: Array) -> None:
-    address, constants = problem
-    kind = SHOW_SINGLE if out.itemsize == 4 else SHOW_DOUBLE
-    call(address, (np.int64(kind), len(out), constants, block.ctypes.data, work.ctypes.data, out.ctypes.data))
+    _run(problem, SHOW_SINGLE if out.itemsize == 4 else SHOW_DOUBLE, len(out), block, work, out.ctypes.data)
 
 
 @inline
@@ -133,7 +130,6 @@ def step_lanes(
     address: int,
     plan: Array,
     blocks: Array,
-    ids: Array,
     works: Array,
     actions: Array,
     observations: Array,
@@ -143,6 +139,7 @@ def step_lanes(
     final_observations: Array,
     written: Array,
     tickets: Array,
+    bell: Array,
     thread: int,
 ) -> int:
     """Step all lanes. Return how many episodes ended, or −1, with nothing changed, for a NaN.
@@ -153,12 +150,19 @@ def step_lanes(
     delays nobody. It then returns how many lanes are done. It is one function, since Numba compiles each level anew.
     """
     (lanes, count), work, alone = actions.shape, works[thread], len(tickets) == 0
-    if thread == 0 and book.has_nan(actions):
+    if alone and book.has_nan(actions):
         return -1
-    if thread == 0 and not alone:
-        fetch_add(tickets, CHECKED, 1)
-    elif not alone and not _reaches(tickets, CHECKED, 1):  # helpers wake while the actions are checked
-        return 0
+    rung, shares = 0, len(tickets) - SHARES
+    if not alone:
+        rung = fetch_add(bell, 0, thread == 0) + (thread == 0)
+        for _ in range(shares):
+            share = min(fetch_add(tickets, CHECKING, 1), shares)
+            fetch_add(tickets, INVALID, book.has_nan(actions[share * lanes // shares : (share + 1) * lanes // shares]))
+            fetch_add(tickets, CHECKED, share < shares)
+        if not _reaches(tickets, CHECKED, shares):
+            return 0
+        if peek(tickets, INVALID):
+            return -1
     rules = book.load_rules(plan, 0)
     problem = _problem(address, plan, count, observations.shape[1])
     shocks = work[RATES + count : RATES + count + int(rules.shocks)]
@@ -181,21 +185,18 @@ def step_lanes(
         for place in range(stale):
             for entry in range(summary.shape[1]):
                 summary[np.uint64(first + written[noted, 1 + place]), entry] = 0.0
-        if large:
-            fetch_rows(rewards, first, size)
-        _run(problem, QUICK, size, block, work)
+        _run(problem, QUICK, size, block, work, rewards[first:].ctypes.data)
         # Two lists without a branch, which the processor could not predict.
         steps = starts = 0
         for place in range(_list_marked(work[DONE], size, stepping)):
             starting[starts] = stepping[steps] = i = stepping[place]
-            work[LIST, np.uint64(steps)], work[COST, np.uint64(i)] = i, 0.0
+            work[LIST, np.uint64(steps)], rewards[np.uint64(first + i)] = i, 0.0
             waits = block[LIMIT, np.uint64(i)] == book.ENDED
             starts, steps = starts + waits, steps + 1 - waits
             fetch_row(summary, first + i)
-            fetch_rows(ids, first + i, 1)
         if large:
             fetch_rows(observations, first, size)
-        _run(problem, FULL, steps, block, work)
+        _run(problem, FULL, steps, block, work, rewards[first:].ctypes.data)
         if large:
             fetch_rows(actions, last, size)
             fetch_row(written, noted + 1)
@@ -215,12 +216,11 @@ def step_lanes(
             _observe(problem, block, work, final_observations[first:last])
         for place in range(starts):
             work[LIST, place] = starting[place]
-            book.open_episode(rules, block, np.uint64(starting[place]), ids, np.uint64(first + starting[place]))
+            book.open_episode(rules, block, np.uint64(starting[place]))
         _run(problem, START, starts, block, work)
         _observe(problem, block, work, observations[first:last])
-        part = rewards[first:last]
-        for i in range(len(part)):
-            part[i] = 0.0 - work[COST, i]
+        if large:
+            fetch_rows(rewards, last, size)
         first = last
         if first == end and not alone:
             fetch_add(tickets, ENDINGS, endings)
@@ -231,9 +231,9 @@ def step_lanes(
         return endings
     # Another thread's last chunk ends sooner than this one could sleep and wake.
     _reaches(tickets, FINISHED, lanes)
-    # Helpers linger, so that the caller gets Python's lock back without having to sleep for it.
-    for _ in range(_LINGER if thread else 0):
-        peek(tickets, FINISHED)
+    # A helper stays awake for the next step. Its caller rings only once it has let go of Python's lock.
+    if thread:
+        _reaches(bell, 0, rung + 1)
     return peek(tickets, FINISHED)
 
 
@@ -250,28 +250,27 @@ def step_alone(
     _decode(plan, problem, actions, block, work)
     shocks = work[RATES + count : RATES + count + int(rules.shocks)]
     noise.draw_shocks(block[COUNTER, :1].view(np.uint64), shocks, work[CURSOR])
-    _run(problem, QUICK, 1, block, work)
+    reward = scratch(np.float64)
+    _run(problem, QUICK, 1, block, work, reward)
     if work[DONE, 0]:
         work[LIST, 0], lane = 0.0, np.uint64(0)
-        _run(problem, FULL, 1, block, work)
+        _run(problem, FULL, 1, block, work, reward)
         book.close_episode(
             rules, block, lane, work[DONE, 0] != 0, work[ELAPSED, 0], flags, summary.reshape(1, -1), lane
         )
     _observe(problem, block, work, out)
-    return 0.0 - work[COST, 0]
+    return reward[0]
 
 
 @kernel
-def start_lanes(
-    address: int, plan: Array, blocks: Array, ids: Array, works: Array, count: int, chosen: Array, out: Array
-) -> None:
+def start_lanes(address: int, plan: Array, blocks: Array, works: Array, count: int, chosen: Array, out: Array) -> None:
     """Start the `chosen` lanes, and observe all. There are `count` actions."""
     rules, problem, work = book.load_rules(plan, 0), _problem(address, plan, count, out.shape[1]), works[0]
     for first in range(0, len(out), BLOCK):
         block, starts = blocks[first // BLOCK], 0
         for i in range(min(BLOCK, len(out) - first)):
             if chosen[first + i]:
-                book.open_episode(rules, block, np.uint64(i), ids, np.uint64(first + i))
+                book.open_episode(rules, block, np.uint64(i))
                 work[LIST, starts], starts = i, starts + 1
         _run(problem, START, starts, block, work)
         _observe(problem, block, work, out[first : first + BLOCK])

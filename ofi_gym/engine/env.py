@@ -8,7 +8,7 @@ import gymnasium as gym
 import numpy as np
 
 from ofi_gym import checks
-from ofi_gym.engine import ledger, rendering
+from ofi_gym.engine import rendering
 from ofi_gym.engine.codec import Codec
 from ofi_gym.engine.registry import make_problem
 from ofi_gym.engine.simulator import make_simulator
@@ -53,7 +53,7 @@ class ExecutionEnv(gym.Env[np.ndarray, Any]):
             simulator.seed_lanes(seed)
             super().reset(seed=None if seed is None else int(seed))
         if episode is not None:
-            simulator.seed(simulator.ids[:, ledger.SEED], checks.integer("episode", episode, 0, 2**62))
+            simulator.seed(simulator.seeds, checks.integer("episode", episode, 0, 2**62))
         observation = simulator.reset(starts)[0]
         self._running = True
         if self._trail:

@@ -9,10 +9,9 @@ from ofi_gym.engine.jit import inline
 
 Array = np.ndarray
 
-# Rows of a ledger, with a column for each lane. The counter's bits are an unsigned integer's.
-COUNTER, STEP, LIMIT, COSTS = range(4)
+# Rows of a ledger, with a column for each lane. The bits of the first two are unsigned integers'.
+ORIGIN, COUNTER, STEP, LIMIT, COSTS = range(5)
 ENDED = -1.0  # the limit of a lane that waits for its next episode
-SEED, EPISODE = range(2)  # the columns of a lane's ids
 NO_RESET, NEXT_STEP, SAME_STEP = range(3)
 
 
@@ -56,10 +55,10 @@ def has_nan(values: Array) -> bool:
 
 
 @inline
-def open_episode(rules: Rules, ledger: Array, i: Any, ids: Array, lane: Any) -> None:
-    ids[lane, EPISODE] += np.uint64(rules.stride)
-    key = noise.first_counter(ids[lane, SEED], ids[lane, EPISODE])
-    ledger[COUNTER, i] = np.uint64(key).view(np.float64)
+def open_episode(rules: Rules, ledger: Array, i: Any) -> None:
+    origin = np.float64(ledger[ORIGIN, i]).view(np.uint64)
+    ledger[COUNTER, i] = np.uint64(noise.mix(origin)).view(np.float64)
+    ledger[ORIGIN, i] = np.uint64(noise.episodes_later(origin, np.uint64(rules.stride))).view(np.float64)
     ledger[STEP, i], ledger[LIMIT, i] = 0.0, rules.steps
     for part in range(int(rules.parts)):
         ledger[np.uint64(COSTS + part), i] = 0.0

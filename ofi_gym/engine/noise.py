@@ -20,15 +20,20 @@ _SQRT_HALF_BITS = 0x3F3504F3
 
 
 @inline
-def mix(bits: uint64) -> uint64:
+def mix(bits: Any) -> Any:
     bits = (bits ^ (bits >> uint64(30))) * uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> uint64(27))) * uint64(0x94D049BB133111EB)
     return bits ^ (bits >> uint64(31))
 
 
+def origins(seeds: np.ndarray, episodes: np.ndarray) -> np.ndarray:
+    """An episode's first counter is the `mix` of its origin."""
+    return episodes_later(mix(seeds + _GOLDEN), episodes)
+
+
 @inline
-def first_counter(seed: uint64, episode: uint64) -> uint64:
-    return mix(mix(seed + _GOLDEN) + episode * _GOLDEN)
+def episodes_later(origin: Any, count: Any) -> Any:
+    return origin + count * _GOLDEN
 
 
 @inline
@@ -82,7 +87,7 @@ def draw_shocks(counters: np.ndarray, shocks: np.ndarray, cursor: np.ndarray) ->
     The loops are short on purpose: the processor overlaps their iterations, and those in single precision get
     twice the vector lanes.
     """
-    radial, angular, radii = scratch(int32), scratch(int32), scratch(float32)
+    radial, angular, radii, ratios = scratch(int32), scratch(int32), scratch(float32), scratch(float32)
     for first in range(0, len(counters), STRIP):
         part = counters[first : first + STRIP]
         for i in range(len(part)):
@@ -98,10 +103,12 @@ def draw_shocks(counters: np.ndarray, shocks: np.ndarray, cursor: np.ndarray) ->
                     radial[i], angular[i] = halves(_side_counter(part[i], row - 1))
             fetch_more(cursor)
             for i in range(len(part)):
-                radii[i] = radius(radial[i])
+                radii[i], ratios[i] = _split(radial[i])
+            for i in range(len(part)):
+                radii[i] = _squared_radius(radii[i], ratios[i])
             fetch_more(cursor)
             for i in range(len(part)):
-                radii[i] *= sine(angular[i])
+                radii[i] = np.sqrt(radii[i]) * sine(angular[i])
             for i in range(len(part)):
                 out[i] = radii[i]
 
@@ -114,18 +121,24 @@ def halves(counter: uint64) -> tuple[int32, int32]:
 
 @inline
 def radius(bits: int32) -> float32:
-    return np.sqrt(float32(-2) * _log((float32(bits) + float32(0.5)) * float32(2.0**-31)))
+    return np.sqrt(_squared_radius(*_split(bits)))
 
 
 @inline
-def _log(value: float32) -> float32:
-    """log on (0, 1]: split off the exponent, then the series of artanh on [√½, √2)."""
-    shifted = int32(float32(value).view(int32) - _SQRT_HALF_BITS)
+def _split(bits: int32) -> tuple[float32, float32]:
+    """The bits' uniform is 2^exponent·(1 + s)/(1 − s), with the last factor in [√½, √2). Give the exponent and s."""
+    uniform = (float32(bits) + float32(0.5)) * float32(2.0**-31)
+    shifted = int32(float32(uniform).view(int32) - _SQRT_HALF_BITS)
     mantissa = int32((shifted & 0x7FFFFF) + _SQRT_HALF_BITS).view(float32)
-    s = (mantissa - float32(1)) / (mantissa + float32(1))
+    return float32(int32(shifted >> 23)), (mantissa - float32(1)) / (mantissa + float32(1))
+
+
+@inline
+def _squared_radius(exponent: float32, s: float32) -> float32:
+    """−2·log of that uniform, by the series of artanh."""
     q = s * s
     series = float32(2) + q * (float32(2 / 3) + q * (float32(2 / 5) + q * float32(2 / 7)))
-    return float32(int32(shifted >> 23)) * float32(0.6931471805599453) + s * series
+    return float32(-2) * (exponent * float32(0.6931471805599453) + s * series)
 
 
 @inline

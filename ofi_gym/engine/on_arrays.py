@@ -58,10 +58,10 @@ def _draw(ledger: Array, shocks: Array, cursor: Array) -> None:
 
 
 @kernel
-def _open(packed: Array, ledger: Array, ids: Array, lanes: Array) -> None:
+def _open(packed: Array, ledger: Array, lanes: Array) -> None:
     rules = book.load_rules(packed, 0)
     for lane in lanes:
-        book.open_episode(rules, ledger, lane, ids, lane)
+        book.open_episode(rules, ledger, lane)
 
 
 @kernel
@@ -157,7 +157,7 @@ class ArraySimulator(Simulator):
         self._ledger[index] = values
 
     def _begin(self, lanes: Array) -> Any:
-        _open(self._packed, self._ledger, self.ids, lanes)
+        _open(self._packed, self._ledger, lanes)
         first = self._kind.start(self._constants, self._ledger[COUNTER].take(lanes).view(np.uint64))
         self._put(lanes, first)
         return first

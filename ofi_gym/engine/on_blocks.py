@@ -60,7 +60,7 @@ class BlockSimulator(Simulator):
             records.shape_of((0.0,) * self._actions if codec.is_vector else 0.0),
             (self._kept, self._actions, problem.n_shocks, int(self.rules.parts), len(codec.names)),
         ).address
-        self._fixed = (self._address, self._plan, self._blocks, self.ids, self._works)
+        self._fixed = (self._address, self._plan, self._blocks, self._works)
         self._alone = (self._address, self._plan, self._blocks[0], self._works[0])
 
     def __setstate__(self, attributes: dict[str, Any]) -> None:
@@ -117,7 +117,7 @@ class BlockSimulator(Simulator):
         summary, written = self._summaries.take() if self._summaries else (summary, _NOTHING_WRITTEN)
         arguments = (*self._fixed, actions, observations, rewards, flags, summary, final, written)
         if self._threads == 1:
-            endings = blocks.step_lanes(*arguments, _NO_TICKETS, 0)
+            endings = blocks.step_lanes(*arguments, _NO_TICKETS, _NO_TICKETS, 0)
         else:
             endings = threads.step_together(arguments, self.lanes, self._threads)
         if endings < 0:

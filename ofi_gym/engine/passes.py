@@ -21,16 +21,16 @@ from ofi_gym.engine.primitives import BLOCK, pointers_are_distinct
 WIDTH = BLOCK + 8
 QUICK, FULL, START, TO_RATE, SHOW_SINGLE, SHOW_DOUBLE = range(6)
 # Rows of a thread's workspace, which begins with the cursor of `lookahead`. After the rates come the shocks.
-CURSOR, LIST, COST, DONE, ELAPSED, RATES = range(6)
+CURSOR, LIST, DONE, ELAPSED, RATES = range(5)
 
 _DOUBLES = numba.types.CPointer(numba.float64)
-_SIGNATURE = numba.void(numba.int64, numba.int64, _DOUBLES, _DOUBLES, _DOUBLES, numba.int64)
+_SIGNATURE = numba.void(numba.int64, numba.int64, _DOUBLES, _DOUBLES, _DOUBLES, _DOUBLES)
 # Stands for a problem's functions, loaders and row numbers, which `compile_passes` binds.
 own: Any = None
 
 
-def _passes(kind: int, count: int, constants: Any, block: Any, work: Any, out: int) -> None:
-    """The scaling of the columns lies just before the constants. `out` is where observations go."""
+def _passes(kind: int, count: int, constants: Any, block: Any, work: Any, out: Any) -> None:
+    """The scaling of the columns lies just before the constants. `out` is where rewards or observations go."""
     pointers_are_distinct()
     p = own.load_constants(constants, 0)
     if kind == QUICK:  # count the step, and take it where the episode goes on; DONE marks the rest
@@ -43,7 +43,7 @@ def _passes(kind: int, count: int, constants: Any, block: Any, work: Any, out: i
                 block[STEP * WIDTH + i] = steps = block[STEP * WIDTH + i] + 1
                 goes = (not step.done) & (steps < block[LIMIT * WIDTH + i])
                 own.store_state(block, own.STATE + i, step.state, goes)
-                work[COST * WIDTH + i] = own.add_costs(block, COSTS * WIDTH + i, step.cost, goes)
+                out[i] = 0.0 - own.add_costs(block, COSTS * WIDTH + i, step.cost, goes)
                 work[DONE * WIDTH + i] = 0.0 if goes else 1.0
     elif kind == FULL:
         for place in range(count):
@@ -52,7 +52,7 @@ def _passes(kind: int, count: int, constants: Any, block: Any, work: Any, out: i
             state, shocks = own.load_state(block, own.STATE + i), own.load_shocks(work, own.SHOCKS + i)
             last = own.step(p, state, own.load_rate(work, RATES * WIDTH + i), shocks)
             own.store_state(block, own.STATE + i, last.state, None)
-            work[COST * WIDTH + i] = own.add_costs(block, COSTS * WIDTH + i, last.cost, None)
+            out[i] = 0.0 - own.add_costs(block, COSTS * WIDTH + i, last.cost, None)
             work[DONE * WIDTH + i] = last.done
             work[ELAPSED * WIDTH + i] = last[-1] if len(last) > 3 else 1.0  # Numba leaves a default out
     elif kind == START:

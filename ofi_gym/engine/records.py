@@ -122,7 +122,9 @@ def storer(kept: tuple[bool, ...], stride: int, add: bool = False) -> Callable[.
         pointer, index, record, wanted = arguments
         values = list(_doubles(context, builder, signature.args[2], record))
         if len(values) != len(kept):
-            raise ValueError(f"The problem gave {len(values)} numbers where it declares {len(kept)}: {signature.args[2]}.")
+            raise ValueError(
+                f"The problem gave {len(values)} numbers where it declares {len(kept)}: {signature.args[2]}."
+            )
         for value, place in zip(compress(values, kept), _places(builder, pointer, index, stride), strict=False):
             old = builder.load(place)
             new = builder.fadd(old, value) if add else value
@@ -137,7 +139,7 @@ def storer(kept: tuple[bool, ...], stride: int, add: bool = False) -> Callable[.
 
 
 def shower(columns: int, kind: Any) -> Callable[..., Any]:
-    """`show(address, lane, record, scaling)`: write that row of observations, whose entries are of this `kind`.
+    """`show(pointer, lane, record, scaling)`: write that row of observations, whose entries are of this `kind`.
 
     `scaling` has the offset, gain, low and high of each column. Spare leaves of the record are dropped.
     """
@@ -147,7 +149,7 @@ def shower(columns: int, kind: Any) -> Callable[..., Any]:
         values, scaling = (list(_doubles(context, builder, signature.args[k], arguments[k])) for k in (2, 3))
         if len(values) < columns:
             raise ValueError(f"The problem observes {len(values)} numbers, and declares {columns} columns.")
-        out = builder.inttoptr(address, context.get_value_type(kind).as_pointer())
+        out = builder.bitcast(address, context.get_value_type(kind).as_pointer())
         for j, place in zip(
             range(columns), _places(builder, out, builder.mul(lane, lane.type(columns)), 1), strict=False
         ):
@@ -159,7 +161,7 @@ def shower(columns: int, kind: Any) -> Callable[..., Any]:
         return context.get_dummy_value()
 
     def typed(typing_context: Any, address: Any, lane: Any, record: Any, scaling: Any) -> Any:
-        return types.void(types.int64, types.intp, record, scaling), generate
+        return types.void(address, types.intp, record, scaling), generate
 
     return intrinsic(typed)
 

@@ -4,6 +4,7 @@ import sys
 
 import numpy as np
 
+from ofi_gym.engine.jit import kernel
 from ofi_gym.engine.primitives import BLOCK
 
 Array = np.ndarray
@@ -39,24 +40,46 @@ class Summaries:
 
 
 class _Buffer:
-    """Rows, each with an array of its own that views it."""
+    """Rows, each with an array of its own that views it, and an entry for each lane to hand them out in."""
 
     def __init__(self, count: int, like: Array) -> None:
         self.values = np.empty((count, like.shape[1]), like.dtype)
         self.views = np.fromiter(self.values, object, count)
-        self._unheld = sys.getrefcount(self.values), self._references(1)
+        self.entries, self.filled = np.empty(len(like), object), np.zeros(0, np.intp)
+        self._unheld = self._holders(), self._references(1)
+
+    def _holders(self) -> tuple[int, int]:
+        """A view of a view counts towards its base."""
+        return sys.getrefcount(self.values), sys.getrefcount(self.entries)
 
     def _references(self, count: int) -> int:
         return sum(map(sys.getrefcount, self.views[:count].tolist()))
 
-    def has_free(self, count: int) -> bool:
-        """Whether nothing else refers to the first rows. A view of a view counts towards `values`."""
-        whole, each = self._unheld
-        return (
-            count <= len(self.views)
-            and sys.getrefcount(self.values) == whole
-            and self._references(count) == count * each
-        )
+    def take_back(self, count: int) -> bool:
+        """Empty the entries if nothing holds them, and tell whether nothing holds the first rows either."""
+        holders, each = self._unheld
+        if count > len(self.views) or self._holders() != holders:
+            return False
+        if len(self.entries) >= MANY_LANES:
+            self.entries[self.filled] = None
+        else:
+            self.entries = np.empty(len(self.entries), object)
+        return self._references(count) == count * each
+
+
+@kernel
+def _list(marks: Array, listed: Array) -> int:
+    count = np.uint64(0)
+    for lane in range(len(marks)):
+        listed[count] = lane
+        count += np.uint64(marks[lane])
+    return int(count)
+
+
+def _marked(marks: Array) -> Array:
+    """`marks.nonzero()[0]`, with no branch to mispredict."""
+    listed = np.empty(np.count_nonzero(marks) + 1, np.intp)
+    return listed[: _list(marks, listed)]
 
 
 class FinalObservations:
@@ -69,16 +92,15 @@ class FinalObservations:
         return FinalObservations, ()
 
     def of(self, observations: Array, ended: Array) -> Array:
-        lanes = ended.nonzero()[0]
+        lanes = _marked(ended) if len(ended) >= MANY_LANES else ended.nonzero()[0]
         count = len(lanes)
         for buffer in self._buffers:  # the longest unused comes first
-            if buffer.has_free(count):
+            if buffer.take_back(count):
                 self._buffers.remove(buffer)
                 break
         else:
             buffer = _Buffer(min(count + count // 4 + 16, len(ended)), observations)
         self._buffers = [*self._buffers, buffer][-_MOST_BUFFERS:]
         observations.take(lanes, 0, buffer.values[:count], "clip")
-        finals = np.empty(len(ended), object)
-        finals[lanes] = buffer.views[:count]
-        return finals
+        buffer.entries[lanes], buffer.filled = buffer.views[:count], lanes
+        return buffer.entries

@@ -9,6 +9,7 @@ import numpy as np
 
 from ofi_gym import checks
 from ofi_gym.engine import ledger as book
+from ofi_gym.engine import noise
 from ofi_gym.engine.codec import Codec
 
 Array = np.ndarray
@@ -56,7 +57,7 @@ class Simulator(ABC):
             own_rates=codec.has_own_rates,
             same_step=autoreset == book.SAME_STEP,
         )
-        self.ids = np.zeros((self.lanes, 2), np.uint64)
+        self.seeds = np.zeros(self.lanes, np.uint64)
         self.seeded = False
         self.flags, self.summary = np.zeros((3, 1), bool), np.zeros((len(self.summary_names), 1))
         self._all = np.ones(self.lanes, bool)
@@ -107,8 +108,9 @@ class Simulator(ABC):
 
     def seed(self, seeds: Any, episodes: Any = 0, where: Any = slice(None)) -> None:
         """Make the next start of these lanes the given episode of the given seed."""
-        self.ids[where, book.SEED] = seeds
-        self.ids[where, book.EPISODE] = (np.asarray(episodes, np.int64) - int(self.rules.stride)).astype(np.uint64)
+        self.seeds[where], origins = seeds, self.row(book.ORIGIN)
+        origins.view(np.uint64)[where] = noise.origins(self.seeds[where], np.array(episodes, np.uint64, ndmin=1))
+        self.set_row(book.ORIGIN, origins)
 
     def seed_lanes(self, seed: Any, mask: Array | None = None, group: int = 1) -> None:
         """Gymnasium's convention: lane i gets seed + i, or its entry of a list, and None changes nothing.

@@ -15,6 +15,7 @@ from ofi_gym.engine import blocks
 MIN_LANES_PER_THREAD = 16_384
 MAX_THREADS = 64
 _inboxes: list[SimpleQueue[tuple[Any, ...]]] = []
+_bell = np.zeros(1, np.int64)  # it counts the steps that have begun
 
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_inboxes.clear)
@@ -50,8 +51,8 @@ def step_together(arguments: Any, lanes: int, threads: int) -> int:
         _inboxes.append(inbox)
     tickets = np.zeros(blocks.SHARES + threads, np.int64)
     for thread, inbox in enumerate(_inboxes[: threads - 1], 1):
-        inbox.put((*arguments, tickets, thread))
-    own_call = (*arguments, tickets, 0)
+        inbox.put((*arguments, tickets, _bell, thread))
+    own_call = (*arguments, tickets, _bell, 0)
     while (finished := blocks.step_lanes(*own_call)) < lanes:
         if finished < 0:
             return finished

@@ -23,6 +23,7 @@ import ofi_gym
 from helpers import MAIN, make, make_vec, raw, without_warnings
 from ofi_agents import ExecutionVecEnv, RegretCallback
 from ofi_gym import evaluate
+from ofi_gym.engine import ledger
 
 COARSE = {"dt": 0.5}
 torch.set_num_threads(1)
@@ -71,9 +72,8 @@ def test_sb3s_wrappers_give_what_stepping_them_gives_and_stay_as_they_were(order
     def snapshot():
         simulator = envs.unwrapped.envs.simulator
         held = (vars(envs.venv.obs_rms), vars(envs.venv.ret_rms), envs.stacked_obs.stacked_obs, envs.episode_returns)
-        return pickle.dumps(
-            (held, simulator.state, simulator.ids, envs.training, (tmp_path / "monitor.csv").read_text())
-        )
+        origins = simulator.row(ledger.ORIGIN)
+        return pickle.dumps((held, simulator.state, origins, envs.training, (tmp_path / "monitor.csv").read_text()))
 
     before, result = snapshot(), evaluate(reactive, envs, 20, seed=5)
     assert snapshot() == before
