@@ -26,7 +26,6 @@ from ofi_gym.engine.passes import (
     TO_RATE,
 )
 from ofi_gym.engine.primitives import BLOCK, call, fetch_add, nonzero_bits, peek, scratch, trailing_zeros
-from ofi_gym.engine.reuse import MANY_LANES
 
 Array = np.ndarray
 
@@ -120,6 +119,23 @@ def _claim(tickets: Array, thread: int, lanes: int) -> tuple[int, int]:
     return 0, 0
 
 
+@inline
+def _check(actions: Array, tickets: Array) -> int:
+    """1 if no action is NaN, −1 if one is, and 0 while another thread has yet to check its share."""
+    shares = len(tickets) - SHARES
+    if shares < 0:
+        return -1 if book.has_nan(actions) else 1
+    share = fetch_add(tickets, CHECKING, 1)
+    while share < shares:
+        part = actions[share * len(actions) // shares : (share + 1) * len(actions) // shares]
+        fetch_add(tickets, INVALID, book.has_nan(part))
+        fetch_add(tickets, CHECKED, 1)
+        share = fetch_add(tickets, CHECKING, 1)
+    if not _reaches(tickets, CHECKED, shares):
+        return 0
+    return -1 if peek(tickets, INVALID) else 1
+
+
 @kernel
 def has_nan(actions: Array) -> bool:
     return book.has_nan(actions)
@@ -144,38 +160,33 @@ def step_lanes(
 ) -> int:
     """Step all lanes. Return how many episodes ended, or −1, with nothing changed, for a NaN.
 
-    `written` is empty, or that of a `reuse.Summaries`, and then only the rows that it lists need clearing.
+    For a large batch `summary` is used again, and `written` has, for each block, how many of its rows are not zero, and
+    which. For others it is empty.
 
     With `tickets`, several threads make this call, and claim chunks as they come free, so that one which wakes late
-    delays nobody. It then returns how many lanes are done. It is one function, since Numba compiles each level anew.
+    delays nobody. It then returns how many lanes are done, and `bell` counts the steps begun.
+
+    It is one function, since Numba compiles each level anew.
     """
     (lanes, count), work, alone = actions.shape, works[thread], len(tickets) == 0
-    if alone and book.has_nan(actions):
-        return -1
-    rung, shares = 0, len(tickets) - SHARES
-    if not alone:
-        rung = fetch_add(bell, 0, thread == 0) + (thread == 0)
-        for _ in range(shares):
-            share = min(fetch_add(tickets, CHECKING, 1), shares)
-            fetch_add(tickets, INVALID, book.has_nan(actions[share * lanes // shares : (share + 1) * lanes // shares]))
-            fetch_add(tickets, CHECKED, share < shares)
-        if not _reaches(tickets, CHECKED, shares):
-            return 0
-        if peek(tickets, INVALID):
-            return -1
+    # The caller rings only here, where it has let go of Python's lock, which a helper needs in order to join.
+    rung = 0 if alone else fetch_add(bell, 0, thread == 0) + (thread == 0)
+    verdict = _check(actions, tickets)
+    if verdict <= 0:
+        return verdict
     rules = book.load_rules(plan, 0)
     problem = _problem(address, plan, count, observations.shape[1])
     shocks = work[RATES + count : RATES + count + int(rules.shocks)]
     cursor = work[CURSOR]
     stepping, starting = scratch(np.int64), scratch(np.int64)
     first, end = (0, lanes) if alone else _claim(tickets, thread, lanes)
-    begin, endings, large = first, 0, lanes >= MANY_LANES
+    begin, endings, large = first, 0, len(written) > 0
     while first < end:
         last, block = min(first + BLOCK, end), blocks[first // BLOCK]
         if first == begin:
-            book.clear(flags, summary[: 0 if len(written) else lanes], first, end)
+            book.clear(flags, summary[: 0 if large else lanes], first, end)
         before, noted, size = endings, first // BLOCK, last - first
-        stale = written[noted, 0] if len(written) else 0
+        stale = written[noted, 0] if large else 0
         if large:
             lookahead.aim(cursor, blocks, noted + 1)
             for place in range(stale):
@@ -207,11 +218,10 @@ def step_lanes(
             if book.close_episode(rules, block, j, work[DONE, j] != 0, work[ELAPSED, j], flags, summary, lane):
                 endings += 1
                 starting[starts], starts = j, starts + rules.same_step
-                stepping[endings - before - 1] = j
-        if len(written):
+                if large:
+                    written[noted, np.uint64(endings - before)] = j
+        if large:
             written[noted, 0] = endings - before
-            for place in range(endings - before):
-                written[noted, 1 + place] = stepping[place]
         if starts > waiting:
             _observe(problem, block, work, final_observations[first:last])
         for place in range(starts):
@@ -231,8 +241,7 @@ def step_lanes(
         return endings
     # Another thread's last chunk ends sooner than this one could sleep and wake.
     _reaches(tickets, FINISHED, lanes)
-    # A helper stays awake for the next step. Its caller rings only once it has let go of Python's lock.
-    if thread:
+    if thread:  # a helper stays awake for the next step
         _reaches(bell, 0, rung + 1)
     return peek(tickets, FINISHED)
 

@@ -38,9 +38,12 @@ class BlockSimulator(Simulator):
         self._blocks = _aligned_zeros(-(-self.lanes // BLOCK), self._first_field + sum(self._kept), WIDTH)
         rows = passes.RATES + self._actions + self.problem.n_shocks
         self._works = _aligned_zeros(self._threads, rows, WIDTH)
-        self._summaries = None
+        self._pools = []
         if self.lanes >= reuse.MANY_LANES:
-            self._summaries, self._summary = reuse.Summaries(*self._summary), (0, 0)
+            observations, rewards, flags, summary, final = self.new_arrays()
+            arrays = (observations, rewards, flags, *[final] * self.rules.same_step)
+            self._pools = [reuse.Pool(each.shape, each.dtype) for each in arrays]
+            self._summaries = reuse.Pool(summary.shape, notes=(len(self._blocks), 1 + BLOCK))
         self._bind()
 
     def _bind(self) -> None:
@@ -113,8 +116,11 @@ class BlockSimulator(Simulator):
     def step(self, actions: Array) -> Outcome:
         if self._needs_python:
             self._prepare(actions)
-        observations, rewards, flags, summary, final = self.new_arrays()
-        summary, written = self._summaries.take() if self._summaries else (summary, _NOTHING_WRITTEN)
+        if self._pools:
+            observations, rewards, flags, *finals = [pool.take()[0] for pool in self._pools]
+            (summary, written), final = self._summaries.take(), finals[0] if finals else observations
+        else:
+            (observations, rewards, flags, summary, final), written = self.new_arrays(), _NOTHING_WRITTEN
         arguments = (*self._fixed, actions, observations, rewards, flags, summary, final, written)
         if self._threads == 1:
             endings = blocks.step_lanes(*arguments, _NO_TICKETS, _NO_TICKETS, 0)

@@ -15,7 +15,7 @@ import numpy as np
 from ofi_gym.engine import jit, records
 from ofi_gym.engine.ledger import COSTS, COUNTER, LIMIT, STEP
 from ofi_gym.engine.lookahead import STRIP, fetch_more
-from ofi_gym.engine.primitives import BLOCK, pointers_are_distinct
+from ofi_gym.engine.primitives import BLOCK, for_lanes, pointers_are_distinct
 
 # Rows a power of two apart would compete for the same cache sets.
 WIDTH = BLOCK + 8
@@ -29,23 +29,27 @@ _SIGNATURE = numba.void(numba.int64, numba.int64, _DOUBLES, _DOUBLES, _DOUBLES, 
 own: Any = None
 
 
+def _quick_step(i: int, constants: Any, block: Any, work: Any, out: Any) -> None:
+    """Count the step, and take it if the episode goes on. DONE marks the other lanes."""
+    state, shocks = own.load_state(block, own.STATE + i), own.load_shocks(work, own.SHOCKS + i)
+    step = own.step(constants, state, own.load_rate(work, RATES * WIDTH + i), shocks)
+    block[STEP * WIDTH + i] = steps = block[STEP * WIDTH + i] + 1
+    goes = (not step.done) & (steps < block[LIMIT * WIDTH + i])
+    own.store_state(block, own.STATE + i, step.state, goes)
+    out[i] = 0.0 - own.add_costs(block, COSTS * WIDTH + i, step.cost, goes)
+    work[DONE * WIDTH + i] = 0.0 if goes else 1.0
+
+
 def _passes(kind: int, count: int, constants: Any, block: Any, work: Any, out: Any) -> None:
     """The scaling of the columns lies just before the constants. `out` is where rewards or observations go."""
     pointers_are_distinct()
-    p = own.load_constants(constants, 0)
-    if kind == QUICK:  # count the step, and take it where the episode goes on; DONE marks the rest
+    if kind == QUICK:
         quick = own.load_quick_constants(constants, 0)
         for first in range(0, count, STRIP):
             fetch_more(work)
-            for i in range(first, min(first + STRIP, count)):
-                state, shocks = own.load_state(block, own.STATE + i), own.load_shocks(work, own.SHOCKS + i)
-                step = own.step(quick, state, own.load_rate(work, RATES * WIDTH + i), shocks)
-                block[STEP * WIDTH + i] = steps = block[STEP * WIDTH + i] + 1
-                goes = (not step.done) & (steps < block[LIMIT * WIDTH + i])
-                own.store_state(block, own.STATE + i, step.state, goes)
-                out[i] = 0.0 - own.add_costs(block, COSTS * WIDTH + i, step.cost, goes)
-                work[DONE * WIDTH + i] = 0.0 if goes else 1.0
+            for_lanes(own.quick_step, first, min(first + STRIP, count), (quick, block, work, out))
     elif kind == FULL:
+        p = own.load_constants(constants, 0)
         for place in range(count):
             fetch_more(work)
             i = int(work[LIST * WIDTH + place])
@@ -56,13 +60,14 @@ def _passes(kind: int, count: int, constants: Any, block: Any, work: Any, out: A
             work[DONE * WIDTH + i] = last.done
             work[ELAPSED * WIDTH + i] = last[-1] if len(last) > 3 else 1.0  # Numba leaves a default out
     elif kind == START:
+        p = own.load_constants(constants, 0)
         for place in range(count):
             fetch_more(work)
             i = int(work[LIST * WIDTH + place])
             key = np.float64(block[COUNTER * WIDTH + i]).view(np.uint64)
             own.store_state(block, own.STATE + i, own.start(p, key), None)
     elif kind >= SHOW_SINGLE:
-        scaling = own.load_scaling(constants, own.SCALING)
+        p, scaling = own.load_constants(constants, 0), own.load_scaling(constants, own.SCALING)
         for first in range(0, count if kind == SHOW_SINGLE else 0, STRIP):
             fetch_more(work)
             for i in range(first, min(first + STRIP, count)):
@@ -70,6 +75,7 @@ def _passes(kind: int, count: int, constants: Any, block: Any, work: Any, out: A
         for i in range(count if kind == SHOW_DOUBLE else 0):
             own.show_double(out, i, own.observe(p, own.load_state(block, own.STATE + i)), scaling)
     else:
+        p = own.load_constants(constants, 0)
         for i in range(count):
             seen = own.observe(p, own.load_state(block, own.STATE + i))
             own.store_rate(work, RATES * WIDTH + i, own.to_rate(p, seen, own.load_rate(work, RATES * WIDTH + i)), None)
@@ -107,7 +113,10 @@ def compile_passes(
         STATE=(COSTS + parts) * WIDTH,
         SHOCKS=(RATES + rates) * WIDTH,
     )
-    passes = types.FunctionType(_passes.__code__, globals() | {"own": bound})
+    quick_step, passes = (
+        types.FunctionType(each.__code__, globals() | {"own": bound}) for each in (_quick_step, _passes)
+    )
+    vars(bound).update(quick_step=jit.inline(quick_step))
     homes = [f"{each.__module__}.{each.__qualname__}" for each in (start, step, observe, to_rate)]
     # A user's functions can draw on anything, so a cache could not tell when it is stale.
     ours = all(home.startswith("ofi_gym.") for home in homes)

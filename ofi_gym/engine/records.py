@@ -126,10 +126,11 @@ def storer(kept: tuple[bool, ...], stride: int, add: bool = False) -> Callable[.
                 f"The problem gave {len(values)} numbers where it declares {len(kept)}: {signature.args[2]}."
             )
         for value, place in zip(compress(values, kept), _places(builder, pointer, index, stride), strict=False):
-            old = builder.load(place)
-            new = builder.fadd(old, value) if add else value
-            always = signature.args[3] == types.none
-            builder.store(new if always else _blend(builder, wanted, new, old, pointer), place)
+            old, always = builder.load(place), signature.args[3] == types.none
+            if add:
+                builder.store(builder.fadd(old, value if always else builder.select(wanted, value, old.type(0))), place)
+            else:
+                builder.store(value if always else _blend(builder, wanted, value, old, pointer), place)
         return functools.reduce(builder.fadd, values)
 
     def typed(typing_context: Any, pointer: Any, index: Any, record: Any, wanted: Any) -> Any:

@@ -1,11 +1,11 @@
 """Results that cost more to make afresh than the step does. They are used again, but only once nobody holds them."""
 
 import sys
+from typing import Any
 
 import numpy as np
 
 from ofi_gym.engine.jit import kernel
-from ofi_gym.engine.primitives import BLOCK
 
 Array = np.ndarray
 
@@ -15,28 +15,32 @@ MANY_LANES = 32_768
 _MOST_BUFFERS = 3
 
 
-class Summaries:
-    """Summaries are zero but for a few lanes. `written` has, for each block, how many those are, and which."""
+class Pool:
+    """Arrays of one shape. Each thread then writes to the same memory at every step, which its own cache holds.
 
-    def __init__(self, lanes: int, entries: int) -> None:
-        self._shape = (lanes, entries)
+    They begin as zeros. Each has `notes` of its own, for what its last user left in it.
+    """
+
+    def __init__(self, shape: tuple[int, ...], dtype: Any = float, notes: tuple[int, ...] = (0,)) -> None:
+        self._arguments = (shape, dtype, notes)
         self._kept: list[tuple[Array, Array]] = []
         self._unheld = self._references((np.zeros(0), np.zeros(0)))
 
-    def __reduce__(self) -> tuple[type, tuple[int, int]]:
-        return Summaries, self._shape
+    def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
+        return Pool, self._arguments
 
     def _references(self, pair: tuple[Array, Array]) -> int:
         return sys.getrefcount(pair[0])
 
     def take(self) -> tuple[Array, Array]:
-        """A summary that no view refers to, and its `written`."""
+        """A view of an array that no other view refers to, and its notes."""
         for pair in self._kept:
             if self._references(pair) == self._unheld:
-                return pair
-        pair = np.zeros(self._shape), np.zeros((-(-self._shape[0] // BLOCK), 1 + BLOCK), np.int16)
+                return pair[0][:], pair[1]
+        shape, dtype, notes = self._arguments
+        pair = np.zeros(shape, dtype), np.zeros(notes, np.int16)
         self._kept = [*self._kept, pair][-_MOST_BUFFERS:]
-        return pair
+        return pair[0][:], pair[1]
 
 
 class _Buffer:

@@ -41,6 +41,13 @@ def ou_span(beta: float, sigma: float, duration: float) -> Span:
 
 
 @inline
+def with_unit_span(beta: float, sigma: float, duration: float) -> tuple[Span, Span]:
+    """The span, and that for σ = 1. Compiled together, they share most of the work."""
+    once, twice = _curvature(beta * duration), _curvature(2 * beta * duration)
+    return span_from(beta, sigma, duration, once, twice), span_from(beta, 1.0, duration, once, twice)
+
+
+@inline
 def span_from(beta: Any, sigma: Any, duration: Any, curvature: Any, double_curvature: Any) -> Span:
     u = beta * duration
     # The mean and mean square of w(s) = (1 − e^{−βs})/(1 − e^{−βh}), the weight of Y₁ along the step.

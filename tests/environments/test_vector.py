@@ -6,6 +6,7 @@ import pytest
 from gymnasium.vector import AutoresetMode, SyncVectorEnv
 
 from helpers import HIDDEN, PAPER_IDS, make, make_vec
+from ofi_gym.engine import records
 from ofi_gym.engine.vector import ExecutionVectorEnv
 
 
@@ -110,12 +111,35 @@ def test_a_final_observation_stands_for_as_long_as_it_is_held(keep):
     assert len(kept) > 15 and all(np.array_equal(*pair) for pair in kept)
 
 
-def test_a_large_batch_gives_the_infos_of_a_small_one_whatever_is_held():
-    large, small = (make_vec(lanes=lanes, x0=(0.1, 1)) for lanes in (40_000, 700))
+def first_lanes(step, count=700):
+    if isinstance(step, dict):
+        return {key: first_lanes(values) for key, values in step.items()}
+    return tuple(map(first_lanes, step)) if isinstance(step, tuple) else step[:count]
+
+
+@pytest.mark.parametrize("mode", ["NextStep", "SameStep"])
+def test_a_large_batch_steps_like_a_small_one_whatever_is_held(mode):
+    large, small = (make_vec(lanes=lanes, x0=(0.01, 1), autoreset_mode=mode) for lanes in (40_000, 700))
     large.reset(seed=0), small.reset(seed=0)
     kept = []
-    for step in range(30):
-        ours, theirs = (envs.step(np.zeros((envs.num_envs, 1), np.float32))[4] for envs in (large, small))
-        assert_same({key: values[:700] for key, values in ours.items()}, theirs)
-        kept += [(ours["cost"][:700], theirs["cost"])] if step % 7 == 1 else []
-    assert all(np.array_equal(*pair) for pair in kept)
+    for step in range(40):
+        ours, theirs = (first_lanes(envs.step(np.zeros((envs.num_envs, 1), np.float32))) for envs in (large, small))
+        assert_same(ours, theirs)
+        kept += [(ours[step % 5], theirs[step % 5])] if step % 3 == 0 else []
+    for pair in kept:
+        assert_same(*pair)
+
+
+@pytest.mark.parametrize("env_id", ["OFIExecution-v0", "OFIHiddenFlow-v0", "OFIFixedHorizon-v0", "OFIReplay-v0"])
+def test_idle_fields_are_those_that_a_step_leaves_alone(env_id, monkeypatch):
+    def states():
+        envs = make_vec(env_id, lanes=9)
+        envs.reset(seed=0)
+        for _ in range(50):
+            envs.step(np.zeros((9, 1), np.float32))
+        return envs.problem, np.array(list(records.leaves(envs.simulator.state)))
+
+    problem, without_them = states()
+    assert problem.idle_fields
+    monkeypatch.setattr(type(problem), "idle_fields", {})
+    assert np.array_equal(states()[1], without_them, equal_nan=True)

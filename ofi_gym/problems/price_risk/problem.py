@@ -10,6 +10,7 @@ from ofi_gym.engine.maths import exp
 from ofi_gym.engine.protocol import Column, Scales, Step
 from ofi_gym.flow import ou, sale
 from ofi_gym.flow.forms import Function
+from ofi_gym.flow.ou import Span
 from ofi_gym.flow.parameters import FlowProblem
 from ofi_gym.flow.sale import Given, Terms
 from ofi_gym.flow.scales import scales_of
@@ -40,9 +41,8 @@ class Constants(NamedTuple):
 
 
 @inline
-def price_move(beta: float, price_sigma: float, rho: float, duration: float) -> Move:
-    """Y's shock weights the Brownian path by e^{−βs}, which lowers the correlation."""
-    unit = ou.ou_span(beta, 1.0, duration)
+def price_move(unit: Span, price_sigma: float, rho: float, duration: float) -> Move:
+    """Y's shock weights the Brownian path by e^{−βs}, which lowers the correlation. `unit` is Y's span for σ = 1."""
     rho = min(max(rho * unit.gain / (unit.sd * math.sqrt(duration)), -1.0), 1.0)
     size = price_sigma * math.sqrt(duration)
     return Move(size * rho, size * math.sqrt(1 - rho * rho), -0.5 * size * size)
@@ -85,7 +85,7 @@ class PriceRisk(FlowProblem):
         return 2
 
     def constants(self, codec: Codec) -> Constants:
-        full_move = price_move(self.beta, self.price_sigma, self.rho, self.dt)
+        full_move = price_move(ou.ou_span(self.beta, 1.0, self.dt), self.price_sigma, self.rho, self.dt)
         return Constants(self.terms(codec.scales.steps), self.s0, self.price_sigma, self.rho, full_move)
 
     @staticmethod
@@ -95,11 +95,11 @@ class PriceRisk(FlowProblem):
 
     @staticmethod
     def step(constants: Constants, state: State, rate: float, shocks: Any) -> Step:
-        p, move = constants.terms, constants.full_move
+        p, span, move = constants.terms, constants.terms.span, constants.full_move
         made = sale.trade(p, state.x, state.step, rate)
-        span = sale.span_of(p, p.market, p.span, made)
         if not p.quick and made.duration != p.dt:
-            move = price_move(p.market.beta, constants.price_sigma, constants.rho, made.duration)
+            span, unit = ou.with_unit_span(p.market.beta, p.market.sigma, made.duration)
+            move = price_move(unit, constants.price_sigma, constants.rho, made.duration)
         price = state.price * exp(move.with_flow * shocks[0] + move.apart * shocks[1] + move.drift)
         mean_price = 0.5 * (state.price + price)
         at, cost, done, elapsed = sale.settle(p, p.market, span, state, made, span.sd * shocks[0], mean_price, 0.0)
