@@ -29,8 +29,8 @@ PROBLEMS = (
     *("hidden-flow", "faint-reading", "hidden-footprint", "resilient", "rising-price", "obizhaeva-wang"),
     *("portfolio", "portfolio-16", "portfolio-64"),
 )
-# An agent is a preset, and after a colon any other number of steps. To beat VWAP, PPO needs few of its own.
-_WHOLE = ("paper", "OFIParticipation-v0", "hidden-flow", "resilient", "portfolio", "portfolio-16", "portfolio-64")
+# An agent is a preset, and after a colon any other number of steps. To beat VWAP, PPO mostly needs few of its own.
+_WHOLE = ("paper", "large-order", "OFIParticipation-v0", "hidden-flow", "resilient", *PROBLEMS[-3:])
 _STEPS = dict.fromkeys(_WHOLE, "") | dict.fromkeys(("fast-reversion", "OFIRandomized-v0"), ":5000000")
 TARGETS = {f"{problem}/ppo{_STEPS.get(problem, ':3000000')}": 0.0 for problem in PROBLEMS}
 TARGETS |= {"hidden-flow/ppo": 0.85, "resilient/ppo": 0.9, "portfolio/ppo": 0.8, "paper/rl-zoo": 0.0}
