@@ -32,7 +32,7 @@ Array = np.ndarray
 # Threads claim this many lanes at a time, and keep count in a shared array of tickets.
 _CHUNK = 4 * BLOCK
 FINISHED, ENDINGS, CHECKING, CHECKED, INVALID, SHARES = range(6)
-_SPINS = 200_000  # about 0.1 ms
+_SPINS, _LINGER = 200_000, 1_000_000  # about 0.1 and 0.5 ms
 # A plan is one array, since each argument of a kernel costs time. It holds the rules, three rates for each action,
 # four numbers for each column, and the problem's constants.
 _SPACES = len(Rules._fields)
@@ -98,9 +98,9 @@ def _list_marked(marks: Array, size: int, listed: Any) -> int:
 
 
 @inline
-def _reaches(tickets: Array, which: int, count: int) -> bool:
+def _reaches(tickets: Array, which: int, count: int, spins: int) -> bool:
     """Spin for a short while, until a ticket has this count."""
-    for _ in range(_SPINS):  # noqa: SIM110 (Numba has no any() of a generator)
+    for _ in range(spins):  # noqa: SIM110 (Numba has no any() of a generator)
         if peek(tickets, which) >= count:
             return True
     return False
@@ -131,7 +131,7 @@ def _check(actions: Array, tickets: Array) -> int:
         fetch_add(tickets, INVALID, book.has_nan(part))
         fetch_add(tickets, CHECKED, 1)
         share = fetch_add(tickets, CHECKING, 1)
-    if not _reaches(tickets, CHECKED, shares):
+    if not _reaches(tickets, CHECKED, shares, _SPINS):
         return 0
     return -1 if peek(tickets, INVALID) else 1
 
@@ -240,9 +240,9 @@ def step_lanes(
     if alone:
         return endings
     # Another thread's last chunk ends sooner than this one could sleep and wake.
-    _reaches(tickets, FINISHED, lanes)
+    _reaches(tickets, FINISHED, lanes, _SPINS)
     if thread:  # a helper stays awake for the next step
-        _reaches(bell, 0, rung + 1)
+        _reaches(bell, 0, rung + 1, _LINGER)
     return peek(tickets, FINISHED)
 
 

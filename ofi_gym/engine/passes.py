@@ -15,7 +15,7 @@ import numpy as np
 from ofi_gym.engine import jit, records
 from ofi_gym.engine.ledger import COSTS, COUNTER, LIMIT, STEP
 from ofi_gym.engine.lookahead import STRIP, fetch_more
-from ofi_gym.engine.primitives import BLOCK, for_lanes, pointers_are_distinct
+from ofi_gym.engine.primitives import BLOCK, pointers_are_distinct
 
 # Rows a power of two apart would compete for the same cache sets.
 WIDTH = BLOCK + 8
@@ -29,25 +29,24 @@ _SIGNATURE = numba.void(numba.int64, numba.int64, _DOUBLES, _DOUBLES, _DOUBLES, 
 own: Any = None
 
 
-def _quick_step(i: int, constants: Any, block: Any, work: Any, out: Any) -> None:
-    """Count the step, and take it if the episode goes on. DONE marks the other lanes."""
-    state, shocks = own.load_state(block, own.STATE + i), own.load_shocks(work, own.SHOCKS + i)
-    step = own.step(constants, state, own.load_rate(work, RATES * WIDTH + i), shocks)
-    block[STEP * WIDTH + i] = steps = block[STEP * WIDTH + i] + 1
-    goes = (not step.done) & (steps < block[LIMIT * WIDTH + i])
-    own.store_state(block, own.STATE + i, step.state, goes)
-    out[i] = 0.0 - own.add_costs(block, COSTS * WIDTH + i, step.cost, goes)
-    work[DONE * WIDTH + i] = 0.0 if goes else 1.0
-
-
 def _passes(kind: int, count: int, constants: Any, block: Any, work: Any, out: Any) -> None:
-    """The scaling of the columns lies just before the constants. `out` is where rewards or observations go."""
+    """The scaling of the columns lies just before the constants. `out` is where rewards or observations go.
+
+    Each pass loads the constants itself, and so only those that it uses.
+    """
     pointers_are_distinct()
-    if kind == QUICK:
+    if kind == QUICK:  # count the step, and take it where the episode goes on; DONE marks the other lanes
         quick = own.load_quick_constants(constants, 0)
         for first in range(0, count, STRIP):
             fetch_more(work)
-            for_lanes(own.quick_step, first, min(first + STRIP, count), (quick, block, work, out))
+            for i in range(first, min(first + STRIP, count)):
+                state, shocks = own.load_state(block, own.STATE + i), own.load_shocks(work, own.SHOCKS + i)
+                step = own.step(quick, state, own.load_rate(work, RATES * WIDTH + i), shocks)
+                block[STEP * WIDTH + i] = steps = block[STEP * WIDTH + i] + 1
+                goes = (not step.done) & (steps < block[LIMIT * WIDTH + i])
+                own.store_state(block, own.STATE + i, step.state, goes)
+                out[i] = 0.0 - own.add_costs(block, COSTS * WIDTH + i, step.cost, goes)
+                work[DONE * WIDTH + i] = 0.0 if goes else 1.0
     elif kind == FULL:
         p = own.load_constants(constants, 0)
         for place in range(count):
@@ -113,10 +112,7 @@ def compile_passes(
         STATE=(COSTS + parts) * WIDTH,
         SHOCKS=(RATES + rates) * WIDTH,
     )
-    quick_step, passes = (
-        types.FunctionType(each.__code__, globals() | {"own": bound}) for each in (_quick_step, _passes)
-    )
-    vars(bound).update(quick_step=jit.inline(quick_step))
+    passes = types.FunctionType(_passes.__code__, globals() | {"own": bound})
     homes = [f"{each.__module__}.{each.__qualname__}" for each in (start, step, observe, to_rate)]
     # A user's functions can draw on anything, so a cache could not tell when it is stale.
     ours = all(home.startswith("ofi_gym.") for home in homes)

@@ -58,34 +58,6 @@ def pointers_are_distinct(typing_context: Any) -> Any:
 
 
 @intrinsic
-def for_lanes(typing_context: Any, body: Any, first: Any, last: Any, arguments: Any) -> Any:
-    """`for i in range(first, last): body(i, *arguments)`, eight lanes at a time, which is two of AVX2's vectors.
-
-    A step is one long chain of operations, each waiting for the last. A second chain fills the waits.
-    """
-    body_signature = body.get_call_type(typing_context, (types.intp, *arguments), {})
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        (_, first, last, rest), module = values, builder.module
-        identity = ir.MDValue(module, [], name=str(len(module.metadata)))
-        # LLVM knows a loop by a node that begins with itself.
-        identity.operands = (identity, module.add_metadata(["llvm.loop.vectorize.width", ir.IntType(32)(8)]))
-        before, (loop, after) = builder.block, map(builder.append_basic_block, ("lanes", "after_lanes"))
-        builder.cbranch(builder.icmp_signed("<", first, last), loop, after)
-        builder.position_at_end(loop)
-        lane = builder.phi(first.type)
-        context.get_function(body, body_signature)(builder, [lane, *cgutils.unpack_tuple(builder, rest)])
-        following = builder.add(lane, lane.type(1), flags=["nsw"])
-        lane.add_incoming(first, before)
-        lane.add_incoming(following, builder.block)
-        builder.cbranch(builder.icmp_signed("<", following, last), loop, after).set_metadata("llvm.loop", identity)
-        builder.position_at_end(after)
-        return context.get_dummy_value()
-
-    return types.void(body, types.intp, types.intp, arguments), generate
-
-
-@intrinsic
 def call(typing_context: Any, address: Any, arguments: Any) -> Any:
     """Call the C function at `address` with a tuple of 64-bit integers and addresses."""
 
