@@ -33,13 +33,16 @@ Array = np.ndarray
 _CHUNK = 4 * BLOCK
 FINISHED, ENDINGS, CHECKING, CHECKED, INVALID, SHARES = range(6)
 _SPINS, _LINGER = 200_000, 1_000_000  # about 0.1 and 0.5 ms
+# About how often a block's loops call `fetch_more`: in the passes, and for endings here.
+_BLOCK_CALLS, _END_CALLS = 44, 32
 # A plan is one array, since each argument of a kernel costs time. It holds the rules, three rates for each action,
 # four numbers for each column, and the problem's constants.
 _SPACES = len(Rules._fields)
+_NOWHERE = np.uintp(0)
 
 
 @inline
-def _run(problem: Any, kind: int, count: int, block: Array, work: Array, out: Any = 0) -> None:
+def _run(problem: Any, kind: int, count: int, block: Array, work: Array, out: Any) -> None:
     address, constants = problem
     call(address, (np.int64(kind), np.int64(count), constants, block.ctypes.data, work.ctypes.data, out))
 
@@ -52,31 +55,20 @@ def _problem(address: int, plan: Array, actions: int, columns: int) -> Any:
 @helper
 def _decode(plan: Array, problem: Any, actions: Array, block: Array, work: Array) -> None:
     rules, (size, count) = book.load_rules(plan, 0), actions.shape
+    bends = rules.normalize and not rules.own_rates
     for k in range(count):
-        rates, flat = work[RATES + k], actions.flat
         low, typical, high = plan[_SPACES + 3 * k], plan[_SPACES + 3 * k + 1], plan[_SPACES + 3 * k + 2]
-        if count == 1 and rules.normalize and not rules.own_rates:  # the usual case, in one pass
-            for i in range(size):
-                rates[i] = book.bent_rate(clipped(np.float64(flat[i]), -1.0, 1.0), low, typical, high)
-            continue
         for i in range(size):
-            rates[i] = actions[i, k]
-        if rules.own_rates:
-            for i in range(size):
-                rates[i] = clipped(rates[i], -1.0, 1.0)
-        elif rules.normalize:
-            for i in range(size):
-                rates[i] = book.bent_rate(clipped(rates[i], -1.0, 1.0), low, typical, high)
+            action = np.float64(actions.flat[np.uint64(i * count + k)])
+            action = clipped(action, -1.0, 1.0) if bends | rules.own_rates else action
+            work[RATES + k, i] = book.bent_rate(action, low, typical, high) if bends else action
     if rules.own_rates:
-        _run(problem, TO_RATE, size, block, work)
-    for k in range(count):
-        rates, low, high = work[RATES + k], plan[_SPACES + 3 * k], plan[_SPACES + 3 * k + 2]
-        if rules.own_rates or not rules.normalize:
-            for i in range(size):
-                rates[i] = clipped(rates[i], low, high)
-        if rules.forced:
-            for i in range(size):
-                rates[i] = rules.forced_rate if block[STEP, i] >= block[LIMIT, i] else rates[i]
+        _run(problem, TO_RATE, size, block, work, _NOWHERE)
+    for k in range(count if rules.forced or not bends else 0):
+        low, high = plan[_SPACES + 3 * k], plan[_SPACES + 3 * k + 2]
+        for i in range(size):
+            rate = work[RATES + k, i] if bends else clipped(work[RATES + k, i], low, high)
+            work[RATES + k, i] = rules.forced_rate if rules.forced & (block[STEP, i] >= block[LIMIT, i]) else rate
 
 
 @inline
@@ -177,7 +169,7 @@ def step_lanes(
     rules = book.load_rules(plan, 0)
     problem = _problem(address, plan, count, observations.shape[1])
     shocks = work[RATES + count : RATES + count + int(rules.shocks)]
-    cursor = work[CURSOR]
+    cursor, shown = work[CURSOR], work[CURSOR, 2:]  # for the next block, and for this one's observations
     stepping, starting = scratch(np.int64), scratch(np.int64)
     first, end = (0, lanes) if alone else _claim(tickets, thread, lanes)
     begin, endings, large = first, 0, len(written) > 0
@@ -188,14 +180,14 @@ def step_lanes(
         before, noted, size = endings, first // BLOCK, last - first
         stale = written[noted, 0] if large else 0
         if large:
-            lookahead.aim(cursor, blocks, noted + 1)
-            for place in range(stale):
-                fetch_row(summary, first + written[noted, 1 + place])
+            lookahead.aim(cursor, np.int64(block.ctypes.data) + blocks.strides[0], blocks.strides[0], _BLOCK_CALLS)
+            lookahead.aim(shown, np.int64(observations[first:].ctypes.data), size * observations.strides[0], _END_CALLS)
+        for place in range(0, stale, 2):
+            fetch_row(summary, first + written[noted, 1 + place])
         _decode(plan, problem, actions[first:last], block, work)
         noise.draw_shocks(block[COUNTER, :size].view(np.uint64), shocks, cursor)
-        for place in range(stale):
-            for entry in range(summary.shape[1]):
-                summary[np.uint64(first + written[noted, 1 + place]), entry] = 0.0
+        for place in range(1, stale, 2):
+            fetch_row(summary, first + written[noted, 1 + place])
         _run(problem, QUICK, size, block, work, rewards[first:].ctypes.data)
         # Two lists without a branch, which the processor could not predict.
         steps = starts = 0
@@ -204,17 +196,19 @@ def step_lanes(
             work[LIST, np.uint64(steps)], rewards[np.uint64(first + i)] = i, 0.0
             waits = block[LIMIT, np.uint64(i)] == book.ENDED
             starts, steps = starts + waits, steps + 1 - waits
-            fetch_row(summary, first + i)
-        if large:
-            fetch_rows(observations, first, size)
+            fetch_row(summary, first + i * (1 - waits))
         _run(problem, FULL, steps, block, work, rewards[first:].ctypes.data)
+        for place in range(stale):
+            fetch_more(shown)
+            for entry in range(summary.shape[1]):
+                summary[np.uint64(first + written[noted, 1 + place]), entry] = 0.0
         if large:
             fetch_rows(actions, last, size)
             fetch_row(written, noted + 1)
         waiting = starts
         for place in range(steps):
             j, lane = np.uint64(stepping[place]), np.uint64(first + stepping[place])
-            fetch_more(cursor)
+            fetch_more(shown)
             if book.close_episode(rules, block, j, work[DONE, j] != 0, work[ELAPSED, j], flags, summary, lane):
                 endings += 1
                 starting[starts], starts = j, starts + rules.same_step
@@ -227,7 +221,7 @@ def step_lanes(
         for place in range(starts):
             work[LIST, place] = starting[place]
             book.open_episode(rules, block, np.uint64(starting[place]))
-        _run(problem, START, starts, block, work)
+        _run(problem, START, starts, block, work, _NOWHERE)
         _observe(problem, block, work, observations[first:last])
         if large:
             fetch_rows(rewards, last, size)
@@ -259,11 +253,11 @@ def step_alone(
     _decode(plan, problem, actions, block, work)
     shocks = work[RATES + count : RATES + count + int(rules.shocks)]
     noise.draw_shocks(block[COUNTER, :1].view(np.uint64), shocks, work[CURSOR])
-    reward = scratch(np.float64)
-    _run(problem, QUICK, 1, block, work, reward)
+    reward = work[LIST, 1:]  # a list of one lane leaves the rest of its row free
+    _run(problem, QUICK, 1, block, work, reward.ctypes.data)
     if work[DONE, 0]:
         work[LIST, 0], lane = 0.0, np.uint64(0)
-        _run(problem, FULL, 1, block, work, reward)
+        _run(problem, FULL, 1, block, work, reward.ctypes.data)
         book.close_episode(
             rules, block, lane, work[DONE, 0] != 0, work[ELAPSED, 0], flags, summary.reshape(1, -1), lane
         )
@@ -281,7 +275,7 @@ def start_lanes(address: int, plan: Array, blocks: Array, works: Array, count: i
             if chosen[first + i]:
                 book.open_episode(rules, block, np.uint64(i))
                 work[LIST, starts], starts = i, starts + 1
-        _run(problem, START, starts, block, work)
+        _run(problem, START, starts, block, work, _NOWHERE)
         _observe(problem, block, work, out[first : first + BLOCK])
 
 

@@ -19,8 +19,6 @@ Array = np.ndarray
 
 # Vectorised loops ask once for so many lanes, and the others once for each.
 STRIP = 64
-# About how often that is for a block.
-_CALLS = 56
 NO_CURSOR = np.zeros(2)
 _WORD = ir.IntType(64)
 
@@ -63,10 +61,10 @@ def fetch_more(typing_context: Any, cursor: Any) -> Any:
 
 
 @inline
-def aim(cursor: Array, blocks: Array, index: int) -> None:
-    size, words = blocks.strides[0], cursor.view(np.int64)
-    words[0] = np.int64(blocks.ctypes.data) + index * size
-    words[1] = -(-size // (_CALLS * CACHE_LINE)) * CACHE_LINE
+def aim(cursor: Array, address: int, size: int, calls: int) -> None:
+    """Make about so many calls of `fetch_more` cover `size` bytes from the address on."""
+    words = cursor.view(np.int64)
+    words[0], words[1] = address, -(-size // (calls * CACHE_LINE)) * CACHE_LINE
 
 
 @inline

@@ -82,7 +82,7 @@ def _draw_for_keys(keys: np.ndarray, channel: int, is_normal: bool, out: np.ndar
 
 @helper
 def draw_shocks(counters: np.ndarray, shocks: np.ndarray, cursor: np.ndarray) -> None:
-    """Move the counters on a step, and fill each row of `shocks`. `cursor` is that of `lookahead`.
+    """Fill each row of `shocks`. The first moves the counters on a step. `cursor` is that of `lookahead`.
 
     The loops are short on purpose: the processor overlaps their iterations, and those in single precision get
     twice the vector lanes.
@@ -90,13 +90,12 @@ def draw_shocks(counters: np.ndarray, shocks: np.ndarray, cursor: np.ndarray) ->
     radial, angular, radii, ratios = scratch(int32), scratch(int32), scratch(float32), scratch(float32)
     for first in range(0, len(counters), STRIP):
         part = counters[first : first + STRIP]
-        for i in range(len(part)):
-            part[i] += _GOLDEN
         for row in range(len(shocks)):
             out = shocks[row, first:]
             fetch_more(cursor)
             if row == 0:
                 for i in range(len(part)):
+                    part[i] += _GOLDEN
                     radial[i], angular[i] = halves(part[i])
             else:
                 for i in range(len(part)):
