@@ -251,8 +251,7 @@ def step_alone(
     problem = _problem(address, plan, count, out.shape[1])
     flags[0, 0] = flags[1, 0] = flags[2, 0] = False
     _decode(plan, problem, actions, block, work)
-    shocks = work[RATES + count : RATES + count + int(rules.shocks)]
-    noise.draw_shocks(block[COUNTER, :1].view(np.uint64), shocks, work[CURSOR])
+    block[COUNTER, 0] = noise.draw_alone(block[COUNTER, 0], work[RATES + count :])
     reward = work[LIST, 1:]  # a list of one lane leaves the rest of its row free
     _run(problem, QUICK, 1, block, work, reward.ctypes.data)
     if work[DONE, 0]:

@@ -39,10 +39,16 @@ def power(x: Any, exponent: Any) -> Any:
 # The compiled forms are written in LLVM's own terms, which spares Numba a second of compiling.
 
 
+def _held(builder: Any, number: float) -> Any:
+    """A constant that a loop keeps at hand. Short of registers, LLVM would fetch a plain one anew, in two steps."""
+    fence = builder.module.declare_intrinsic("llvm.arithmetic.fence", [_DOUBLE])
+    return builder.call(fence, [_DOUBLE(number)])
+
+
 def _fused(builder: Any, *terms: Any) -> Any:
     """a·b + c, in one instruction where the processor has it."""
     function = builder.module.declare_intrinsic("llvm.fmuladd", [_DOUBLE], ir.FunctionType(_DOUBLE, [_DOUBLE] * 3))
-    return builder.call(function, [_DOUBLE(each) if isinstance(each, float) else each for each in terms])
+    return builder.call(function, [_held(builder, each) if isinstance(each, float) else each for each in terms])
 
 
 def _polynomial(builder: Any, x: Any, coefficients: tuple[float, ...]) -> Any:

@@ -48,10 +48,15 @@ def _uniform(key: uint64, channel: int) -> float:
 
 
 @inline
-def _normal(key: uint64, channel: int) -> float:
+def _normal_at(counter: uint64) -> float:
     """A standard normal, to single precision. Its size is at most 6.66, which cuts off 3e-11 of the tails."""
-    radial, angular = halves(_side_counter(key, channel))
-    return np.float64(radius(radial) * sine(angular))
+    radial, angular = halves(counter)
+    return np.float64(np.sqrt(_squared_radius(*_split(radial))) * sine(angular))
+
+
+@inline
+def _normal(key: uint64, channel: int) -> float:
+    return _normal_at(_side_counter(key, channel))
 
 
 def uniform(key: Any, channel: int = 0) -> Any:
@@ -78,6 +83,15 @@ def _for_keys(keys: np.ndarray, channel: int, is_normal: bool) -> np.ndarray:
 def _draw_for_keys(keys: np.ndarray, channel: int, is_normal: bool, out: np.ndarray) -> None:
     for i in range(len(keys)):
         out[i] = _normal(keys[i], channel) if is_normal else _uniform(keys[i], channel)
+
+
+@inline
+def draw_alone(counter: float, shocks: np.ndarray) -> float:
+    """`draw_shocks` for one lane, which is quicker to compile. It returns the next counter, as the ledger holds it."""
+    moved = np.float64(counter).view(uint64) + _GOLDEN
+    for row in range(len(shocks)):
+        shocks[row, 0] = _normal_at(_side_counter(moved, row - 1) if row else moved)
+    return np.uint64(moved).view(np.float64)
 
 
 @helper
@@ -116,11 +130,6 @@ def draw_shocks(counters: np.ndarray, shocks: np.ndarray, cursor: np.ndarray) ->
 def halves(counter: uint64) -> tuple[int32, int32]:
     bits = mix(counter)
     return int32(bits >> uint64(33)), int32(bits)
-
-
-@inline
-def radius(bits: int32) -> float32:
-    return np.sqrt(_squared_radius(*_split(bits)))
 
 
 @inline
