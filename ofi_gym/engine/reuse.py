@@ -1,5 +1,6 @@
 """Results that cost more to make afresh than the step does. They are used again, but only once nobody holds them."""
 
+import ctypes
 import sys
 from typing import Any
 
@@ -59,13 +60,20 @@ class _Buffer:
     def _references(self, count: int) -> int:
         return sum(map(sys.getrefcount, self.views[:count].tolist()))
 
+    def fill(self, lanes: Array, objects: Array | None) -> None:
+        if len(self.entries) >= MANY_LANES:
+            # NumPy waits for each object's place in turn. Read as plain words, many come into the cache at once.
+            words = (ctypes.c_size_t * len(self.entries)).from_address(self.entries.ctypes.data)
+            np.frombuffer(memoryview(words), np.uintp).take(lanes)
+        self.entries[lanes], self.filled = objects, lanes
+
     def take_back(self, count: int) -> bool:
         """Empty the entries if nothing holds them, and tell whether nothing holds the first rows either."""
         holders, each = self._unheld
         if count > len(self.views) or self._holders() != holders:
             return False
         if len(self.entries) >= MANY_LANES:
-            self.entries[self.filled] = None
+            self.fill(self.filled, None)
         else:
             self.entries = np.empty(len(self.entries), object)
         return self._references(count) == count * each
@@ -106,5 +114,5 @@ class FinalObservations:
             buffer = _Buffer(min(count + count // 4 + 16, len(ended)), observations)
         self._buffers = [*self._buffers, buffer][-_MOST_BUFFERS:]
         observations.take(lanes, 0, buffer.values[:count], "clip")
-        buffer.entries[lanes], buffer.filled = buffer.views[:count], lanes
+        buffer.fill(lanes, buffer.views[:count])
         return buffer.entries
