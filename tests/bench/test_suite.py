@@ -17,7 +17,7 @@ from ofi_gym.engine.registry import make_problem
 TRAINER = """
 import numpy as np
 def train(env_id, keywords, seed, steps):
-    assert env_id == "OFIExecution-v0" and steps == 800_000
+    assert env_id == "OFIExecution-v0" and steps == 600_000
     if seed == 1:
         raise RuntimeError("<b>diverged</b> | badly")
     return lambda observations: np.full(len(observations), 0.01 * keywords["dt"])
