@@ -1,13 +1,15 @@
-"""Every name, argument and flag of the release is still there.
+"""Every name, argument and flag of each release is still there.
 
-stored/released-interface.json is what `python tests/project/test_released.py` printed at commit 7810542.
+stored/interface-COMMIT.json is what `python tests/project/test_released.py` printed at that commit.
 """
 
 import dataclasses
+import functools
 import importlib
 import inspect
 import json
 import pickle
+import pkgutil
 from pathlib import Path
 
 import gymnasium as gym
@@ -18,10 +20,24 @@ import typer
 import ofi_agents
 import ofi_baselines
 import ofi_gym
+from ofi_bench.backtest import backtest
 from ofi_bench.cli import build_app
+from ofi_gym.engine.registry import PROBLEMS
 
-STORED = Path(__file__).parents[1] / "stored" / "released-interface.json"
-PACKAGES = ("ofi_gym", "ofi_gym.market", "ofi_baselines", "ofi_agents", "ofi_bench")
+STORED = Path(__file__).parents[1] / "stored"
+RELEASES = ("7810542", "2cb5ef7")
+PACKAGES = (
+    "ofi_gym",
+    "ofi_gym.flow",
+    "ofi_gym.market",
+    "ofi_gym.market.calibration",
+    "ofi_gym.testing",
+    "ofi_baselines",
+    "ofi_baselines.orders",
+    "ofi_agents",
+    "ofi_bench",
+    "ofi_bench.backtest",
+)
 
 
 def arguments(function):
@@ -43,9 +59,11 @@ def members(prefix, owner, kind):
     return {f"{prefix}.{name}": arguments(getattr(owner, name)) for name in public}
 
 
+@functools.cache
 def instances():
     env = gym.make("OFIExecution-v0")
     policy = ofi_baselines.make("vwap", env)
+    bars = ofi_gym.market.synthetic_bars(days=4)
     return {
         "problem": env.unwrapped.problem,
         "codec": env.unwrapped.codec,
@@ -54,6 +72,9 @@ def instances():
         "evaluation": ofi_gym.evaluate(policy, env, 2),
         "grade": ofi_baselines.grade(policy, env, 2),
         "run": ofi_agents.load("pretrained-ppo"),
+        "bars": bars,
+        "orders": ofi_gym.market.generate_orders(bars),
+        "backtest": backtest(bars, policies=["vwap"]),
     }
 
 
@@ -66,28 +87,30 @@ def flags():
 
 
 def interface():
-    names, objects = {}, {}
+    names, objects, homes = {}, {}, {}
     for package in PACKAGES:
         for name in importlib.import_module(package).__all__:
             value = getattr(importlib.import_module(package), name)
             names[f"{package}:{name}"] = arguments(value)
+            if inspect.isclass(value) or inspect.isfunction(value):
+                homes[f"{value.__module__}:{value.__name__}"] = f"{package}:{name}"
             if inspect.isclass(value):
                 names |= members(f"{package}:{name}", value, value)
     for name, value in instances().items():
         objects |= members(name, value, type(value))
-    variants = importlib.import_module("ofi_gym.variants").VARIANTS
     return {
         "names": names,
+        "homes": homes,
         "instances": objects,
         "flags": flags(),
-        "keywords": {env_id: sorted(variant.keywords) for env_id, variant in variants.items()},
+        "keywords": {env_id: sorted(each.problem.keywords()) for env_id, each in PROBLEMS.items()},
         "listed": [*ofi_baselines.BASELINES, *ofi_gym.scenario_names(), *ofi_agents.preset_names()],
     }
 
 
-@pytest.fixture(scope="module")
-def released():
-    return json.loads(STORED.read_text())
+@pytest.fixture(scope="module", params=RELEASES)
+def released(request):
+    return json.loads((STORED / f"interface-{request.param}.json").read_text())
 
 
 def assert_accepts(name, before, now):
@@ -113,6 +136,11 @@ def test_names_and_signatures(released):
         for part in path.split("."):
             value = getattr(value, part)
         assert_accepts(name, before, arguments(value))
+
+
+def test_names_are_still_in_the_modules_that_pickles_name(released):
+    for home, name in released.get("homes", {}).items():
+        assert pkgutil.resolve_name(home) is pkgutil.resolve_name(name)
 
 
 def test_attributes_of_what_users_are_handed(released):
@@ -156,9 +184,16 @@ def test_a_mixture_that_no_id_offers_still_runs():
     assert ofi_gym.Codec.from_record(codec.to_record()).problem == codec.problem
 
 
-def test_a_stored_environment_spec_still_makes_its_environment():
-    spec = gym.envs.registration.EnvSpec("Stored-v0", "ofi_gym.env:ExecutionEnv", kwargs={"variant": "OFIExecution-v0"})
+@pytest.mark.parametrize("package", ["ofi_gym", "ofi_gym.engine"])
+def test_a_stored_environment_spec_still_makes_its_environment(package):
+    spec = gym.envs.registration.EnvSpec(
+        "Stored-v0",
+        f"{package}.env:ExecutionEnv",
+        vector_entry_point=f"{package}.vector:ExecutionVectorEnv",
+        kwargs={"variant": "OFIExecution-v0"},
+    )
     assert gym.make(spec).reset(seed=0)[0].tolist() == [2, 0]
+    assert gym.make_vec(spec, 2).reset(seed=0)[0].tolist() == [[2, 0]] * 2
 
 
 if __name__ == "__main__":
