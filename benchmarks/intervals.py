@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import stats
 
-from ofi_bench.bootstrap import interquartile_mean
+from ofi_bench.common.bootstrap import interquartile_mean
 from ofi_bench.suite.statistics import stratified_interval
 
 TRIALS = 600

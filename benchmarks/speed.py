@@ -19,7 +19,7 @@ import numpy as np
 
 import ofi_baselines
 import ofi_gym
-from ofi_bench import table_one
+from ofi_bench.paper import table_one
 
 ENV = "OFIExecution-v0"
 

@@ -2,13 +2,13 @@
 
 from typing import TYPE_CHECKING
 
-from ofi_gym.lazy import lazy_names
+from ofi_gym.lazy import keep_old_modules, lazy_names
 
 if TYPE_CHECKING:
-    from ofi_bench.figures import FIGURES
-    from ofi_bench.paths import sample_paths
-    from ofi_bench.report import save
-    from ofi_bench.scoring import Benchmark, Score, benchmark
+    from ofi_bench.grading.paths import sample_paths
+    from ofi_bench.grading.scoring import Benchmark, Score, benchmark
+    from ofi_bench.pages.benchmark import save
+    from ofi_bench.paper.figures import FIGURES
 
 __all__ = ["FIGURES", "Benchmark", "Score", "benchmark", "sample_paths", "save"]
 
@@ -16,9 +16,21 @@ __all__ = ["FIGURES", "Benchmark", "Score", "benchmark", "sample_paths", "save"]
 __getattr__ = lazy_names(
     __name__,
     {
-        "figures": ["FIGURES"],
-        "paths": ["sample_paths"],
-        "report": ["save"],
-        "scoring": ["Benchmark", "Score", "benchmark"],
+        "paper.figures": ["FIGURES"],
+        "grading.paths": ["sample_paths"],
+        "pages.benchmark": ["save"],
+        "grading.scoring": ["Benchmark", "Score", "benchmark"],
+    },
+)
+
+# Programs and pickles of earlier releases name these modules.
+keep_old_modules(
+    __name__,
+    {
+        **{name: f"grading.{name}" for name in ("entries", "paths", "results", "scoring")},
+        **{name: f"paper.{name}" for name in ("figures", "table_one")},
+        **{name: f"common.{name}" for name in ("assignments", "bootstrap")},
+        "market_page": "pages.calibration",
+        "report": "pages.benchmark",
     },
 )

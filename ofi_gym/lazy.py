@@ -1,6 +1,8 @@
-"""Public names that load their module only when they are first used."""
+"""Public names, and former names of modules, that load their code only when they are first used."""
 
 import importlib
+import sys
+import types
 from collections.abc import Callable
 from typing import Any
 
@@ -20,3 +22,21 @@ def lazy_names(
         return getattr(module, name, module) if name == homes[name] else getattr(module, name)
 
     return look_up
+
+
+class _Moved(types.ModuleType):
+    def __init__(self, name: str, home: str) -> None:
+        super().__init__(name)
+        self._home = home
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("__"):
+            raise AttributeError(name)
+        return getattr(importlib.import_module(self._home), name)
+
+
+def keep_old_modules(package: str, homes: dict[str, str]) -> None:
+    """Let `package.old` stand for `package.home`, for each old name and its present home."""
+    for old, home in homes.items():
+        name = f"{package}.{old}"
+        setattr(sys.modules[package], old, sys.modules.setdefault(name, _Moved(name, f"{package}.{home}")))

@@ -6,15 +6,13 @@
 
 import dataclasses
 import functools
-import importlib
-import sys
-import types
 from abc import ABC
 from typing import Any
 
 from ofi_gym import checks
-from ofi_gym.engine import registry
-from ofi_gym.engine.protocol import Scales, frozen
+from ofi_gym.engine.problem import registry
+from ofi_gym.engine.problem.protocol import Scales, frozen
+from ofi_gym.lazy import keep_old_modules
 
 # The field that switches on each problem, in order of precedence.
 _SWITCHES = {
@@ -32,9 +30,19 @@ _CLASHES = {
     "psi": ("horizon", "leakage_schedule", "information"),
 }
 # Stored environment specs, as in Minari's datasets, and users' imports name these modules.
-_MOVED = {
-    **{name: f"engine.{name}" for name in ("codec", "env", "evaluation", "policies", "registry", "vector")},
-    "problem": "released",
+_FIRST_MODULES = {
+    "codec": "problem.codec",
+    "env": "envs.single",
+    "evaluation": "evaluating.evaluation",
+    "policies": "evaluating.policies",
+    "registry": "problem.registry",
+    "vector": "envs.vector",
+}
+_LATER_MODULES = {
+    "jit": "compiling.jit",
+    "maths": "compiling.maths",
+    "noise": "simulating.noise",
+    "protocol": "problem.protocol",
 }
 
 
@@ -149,8 +157,10 @@ def _widened(kind: type, extra: tuple[str, ...]) -> type:
     return dataclasses.make_dataclass(kind.__name__, fields, bases=(kind,), namespace=pickled, frozen=True)
 
 
-def read_spaces(record: dict[str, Any]) -> tuple[Any, bool, Scales]:
-    """The arguments of a `Codec`, from the record in a run of format 1."""
+def read_spaces(record: dict[str, Any]) -> tuple[Any, bool, Scales] | None:
+    """The arguments of a `Codec`, if the record is from a run of format 1."""
+    if "env" in record:
+        return None
     problem = Problem(**{name: frozen(value) for name, value in record["problem"].items()}).current
     sizes = dict(record["scales"])
     low, typical, high, steps = (sizes.pop(name) for name in ("min_rate", "typical_rate", "max_rate", "steps"))
@@ -158,12 +168,6 @@ def read_spaces(record: dict[str, Any]) -> tuple[Any, bool, Scales]:
     return problem, record["normalize"], Scales(columns, low, typical, high, steps, problem.n_rates, high, sizes)
 
 
-class _Moved(types.ModuleType):
-    def __getattr__(self, name: str) -> Any:
-        if name.startswith("__"):
-            raise AttributeError(name)
-        return getattr(importlib.import_module(f"ofi_gym.{_MOVED[self.__name__.split('.')[1]]}"), name)
-
-
-for _name in _MOVED:
-    setattr(sys.modules["ofi_gym"], _name, sys.modules.setdefault(f"ofi_gym.{_name}", _Moved(f"ofi_gym.{_name}")))
+registry.OLDER_RECORD_READERS.append(read_spaces)
+keep_old_modules("ofi_gym", {name: f"engine.{home}" for name, home in _FIRST_MODULES.items()} | {"problem": "released"})
+keep_old_modules("ofi_gym.engine", _FIRST_MODULES | _LATER_MODULES)

@@ -12,9 +12,9 @@ from gymnasium.utils.env_checker import check_env, data_equivalence
 from gymnasium.vector import AutoresetMode, SyncVectorEnv
 
 from ofi_gym import checks
-from ofi_gym.engine.codec import Codec
-from ofi_gym.engine.evaluation import evaluate, standard_error
-from ofi_gym.engine.policies import codec_of
+from ofi_gym.engine.evaluating.evaluation import evaluate, standard_error
+from ofi_gym.engine.evaluating.policies import codec_of
+from ofi_gym.engine.problem.codec import Codec
 
 __all__ = ["check_problem"]
 

@@ -4,8 +4,8 @@ import gymnasium as gym
 import numpy as np
 
 import ofi_gym
-from ofi_gym.engine.evaluation import standard_error
-from ofi_gym.engine.registry import PROBLEMS
+from ofi_gym.engine.evaluating.evaluation import standard_error
+from ofi_gym.engine.problem.registry import PROBLEMS
 
 MAIN, DEADLINE, HIDDEN = "OFIExecution-v0", "OFIFixedHorizon-v0", "OFIHiddenFlow-v0"
 IDS = [env_id for env_id in PROBLEMS if env_id.startswith("OFI")]

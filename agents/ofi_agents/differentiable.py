@@ -9,7 +9,7 @@ from torch import Tensor
 
 from ofi_gym import codec_of
 from ofi_gym.checks import span
-from ofi_gym.engine.ledger import bent_rate
+from ofi_gym.engine.problem.codec import bent_rate
 from ofi_gym.flow import ou, sale
 from ofi_gym.problems.execution.problem import Execution
 from ofi_gym.problems.fixed_horizon.problem import FixedHorizon

@@ -26,7 +26,7 @@ from ofi_agents.settings import (
     require_training_extra,
 )
 from ofi_gym import checks, codec_of
-from ofi_gym.engine.registry import resolve
+from ofi_gym.engine.problem.registry import resolve
 from ofi_gym.scenario import DEFAULT_ENV
 
 if TYPE_CHECKING:

@@ -8,7 +8,7 @@ from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
-from ofi_gym.engine.vector import ExecutionVectorEnv
+from ofi_gym.engine.envs.vector import ExecutionVectorEnv
 from ofi_gym.scenario import DEFAULT_ENV
 
 

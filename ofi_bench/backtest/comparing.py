@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from ofi_bench.bootstrap import block_interval
+from ofi_bench.common.bootstrap import block_interval
 
 Array = np.ndarray
 

@@ -8,7 +8,7 @@ import numpy as np
 
 import ofi_agents
 from ofi_baselines.orders import CATALOG, hindsight
-from ofi_bench.assignments import parse_assignments
+from ofi_bench.common.assignments import parse_assignments
 from ofi_bench.foreign import loading
 from ofi_gym import Codec, checks
 from ofi_gym.problems.orders.book import Book

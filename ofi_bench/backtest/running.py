@@ -7,7 +7,7 @@ from typing import Any
 from ofi_bench.backtest import policies as chosen
 from ofi_bench.backtest.job import Job, Outcome, job_for, run_job
 from ofi_bench.backtest.result import Backtest
-from ofi_gym.engine.registry import make_problem
+from ofi_gym.engine.problem.registry import make_problem
 from ofi_gym.problems.orders import ENV_ID
 from ofi_gym.problems.orders.deciding import made_for
 

@@ -13,7 +13,7 @@ import polars as pl
 
 import ofi_gym
 from ofi_bench.backtest import wording
-from ofi_bench.results import jsonable
+from ofi_bench.grading.results import jsonable
 from ofi_gym import files
 
 if TYPE_CHECKING:

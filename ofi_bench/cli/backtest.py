@@ -3,9 +3,9 @@ from typing import Annotated, Any
 
 import typer
 
-from ofi_bench.assignments import parse_assignments
 from ofi_bench.cli import options
 from ofi_bench.cli.reading import BARS, with_options
+from ofi_bench.common.assignments import parse_assignments
 from ofi_gym import files
 
 _MOST_SHOWN = 20
@@ -61,7 +61,7 @@ def command(
     from ofi_bench.backtest import backtest, saving, wording
     from ofi_bench.backtest.policies import policy_of
     from ofi_bench.foreign.loading import is_foreign
-    from ofi_gym.engine.registry import flatten
+    from ofi_gym.engine.problem.registry import flatten
     from ofi_gym.problems.orders import ENV_ID
 
     if out:

@@ -4,8 +4,8 @@ from typing import Annotated, Any
 import typer
 
 import ofi_bench
-from ofi_bench.assignments import parse_assignments
 from ofi_bench.cli import options
+from ofi_bench.common.assignments import parse_assignments
 from ofi_gym import files
 
 
@@ -38,8 +38,8 @@ def command(
     If no baseline is named, all that have a meaning take part. Without --env and --scenario, the environment
     is the one that the first run, or file exported from one, was trained on.
     """
-    from ofi_bench import entries, results, scoring
     from ofi_bench.foreign.loading import Foreign
+    from ofi_bench.grading import entries, results, scoring
 
     if out:
         files.refuse_overwrite([out / name for name in results.FILES], overwrite)

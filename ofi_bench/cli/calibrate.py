@@ -3,9 +3,9 @@ from typing import Annotated, Any
 
 import typer
 
-from ofi_bench.assignments import parse_assignments
 from ofi_bench.cli import options
 from ofi_bench.cli.reading import TRADES, Files, with_options
+from ofi_bench.common.assignments import parse_assignments
 from ofi_gym import files
 
 
@@ -26,9 +26,10 @@ def command(
     as_json: options.AsJson = False,
 ) -> None:
     """Fit the model to a file of trades. With --out, write a scenario, its flow and a page of diagnostics."""
-    from ofi_bench import market_page, results
+    from ofi_bench.grading import results
+    from ofi_bench.pages import calibration as calibration_page
     from ofi_gym import market
-    from ofi_gym.engine.registry import make_problem
+    from ofi_gym.engine.problem.registry import make_problem
     from ofi_gym.market.calibration import PREFERENCES, flow_path
 
     if out and out.suffix.lower() != ".toml":
@@ -50,7 +51,7 @@ def command(
         **keywords,
     )
     if out:
-        page = market_page.diagnostics_page(calibration)
+        page = calibration_page.diagnostics_page(calibration)
         calibration.save(out, overwrite)
         files.write_text(written[-1], page)
     if as_json:
@@ -59,11 +60,11 @@ def command(
             "preferences": list(PREFERENCES),
             "explanation": calibration.explain(),
         }
-        details |= market_page.account(tape)
+        details |= calibration_page.account(tape)
         return options.print_json(
             results.jsonable({"format": 1} | calibration.record() | details | {"written": written})
         )
-    options.print_table(*market_page.summary_table(tape))
+    options.print_table(*calibration_page.summary_table(tape))
     options.say(
         *calibration.explain(), *(f"Warning: {warning}" for warning in calibration.warnings[len(tape.warnings) :])
     )

@@ -15,8 +15,9 @@ def command(
     as_json: options.AsJson = False,
 ) -> None:
     """Redraw the paper's Table 1 and model figures from our own solvers."""
-    from ofi_bench import results, table_one
-    from ofi_bench.figures import FIGURES
+    from ofi_bench.grading import results
+    from ofi_bench.paper import table_one
+    from ofi_bench.paper.figures import FIGURES
 
     written = [*(out / f"{name}.png" for name in FIGURES), out / "table-1.csv"]
     files.refuse_overwrite(written, overwrite)

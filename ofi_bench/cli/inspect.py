@@ -28,24 +28,26 @@ def command(paths: Files, *, reading: dict[str, Any], as_json: options.AsJson = 
 
 
 def _show_trades(tape: "Tape", as_json: bool) -> None:
-    from ofi_bench import market_page, results
+    from ofi_bench.grading import results
+    from ofi_bench.pages import calibration as calibration_page
 
     if as_json:
         totals = {name: getattr(tape, name) for name in ("trades", "buy_volume", "sell_volume", "warnings")}
-        document = {"format": 1, "kind": "trades", "days": len(tape.days)} | totals | market_page.account(tape)
+        document = {"format": 1, "kind": "trades", "days": len(tape.days)} | totals | calibration_page.account(tape)
         return options.print_json(results.jsonable(document))
     options.say(tape.describe(), "")
-    options.print_table(*market_page.summary_table(tape))
+    options.print_table(*calibration_page.summary_table(tape))
     options.say(tape.totals(), *(f"Warning: {warning}" for warning in tape.warnings))
 
 
 def _show_bars(series: list["Bars"], as_json: bool) -> None:
-    from ofi_bench import market_page, results
+    from ofi_bench.grading import results
+    from ofi_bench.pages import calibration as calibration_page
     from ofi_gym.market import daily_summary
 
     if not as_json:
         for bars in series:
-            options.print_table(*market_page.summary_table(bars))
+            options.print_table(*calibration_page.summary_table(bars))
             options.say(bars.describe(), "")
         return
     fields = ("symbol", "minutes", "timezone", "session", "imbalance_is_estimate", "notes", "warnings")

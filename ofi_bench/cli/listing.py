@@ -7,7 +7,7 @@ def command(as_json: options.AsJson = False) -> None:
     import ofi_gym
     from ofi_agents.runs import PRETRAINED
     from ofi_agents.settings import preset_names, read_preset
-    from ofi_gym.engine.registry import PROBLEMS
+    from ofi_gym.engine.problem.registry import PROBLEMS
 
     lists = {
         "environments": {name: each.summary for name, each in PROBLEMS.items()},

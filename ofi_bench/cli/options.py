@@ -11,8 +11,8 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 from rich.table import Table
 from rich.text import Text
 
-from ofi_bench.assignments import parse_assignments
-from ofi_gym.engine.registry import resolve
+from ofi_bench.common.assignments import parse_assignments
+from ofi_gym.engine.problem.registry import resolve
 
 EnvId = Annotated[
     str | None, typer.Option("--env", metavar="ID", help="Environment id. Default: the scenario's, or OFIExecution-v0.")

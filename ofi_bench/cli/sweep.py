@@ -6,8 +6,8 @@ from typing import Annotated, Any
 
 import typer
 
-from ofi_bench.assignments import parse_assignments
 from ofi_bench.cli import options
+from ofi_bench.common.assignments import parse_assignments
 from ofi_gym import files
 
 Workers = Annotated[int | None, typer.Option(min=1, max=1024, help="Local processes. Default: one a core.")]
@@ -33,7 +33,7 @@ def command(
     as_json: options.AsJson = False,
 ) -> None:
     """Train and grade algorithms × scenarios × seeds. Run it again to finish an interrupted sweep."""
-    from ofi_bench import results
+    from ofi_bench.grading import results
     from ofi_bench.sweeps import plan, summary
 
     files.refuse_overwrite([out / "sweep.json"], overwrite=True)
@@ -71,7 +71,7 @@ def run_missing(
 ) -> dict[str, str]:
     """Run jobs with a line for each, and return the errors by job."""
     from ofi_bench.sweeps import plan
-    from ofi_gym.engine import threads
+    from ofi_gym.engine.simulating import threads
 
     print(f"{total - len(missing)} of {total} runs are already finished.", file=sys.stderr)
     try:

@@ -11,9 +11,9 @@ import gymnasium as gym
 from ofi_agents import require_training_extra
 from ofi_bench.foreign.code import users_code
 from ofi_gym import Codec
-from ofi_gym.engine import models
-from ofi_gym.engine.policies import behind
-from ofi_gym.engine.stages import Normalize, Stack, Stage
+from ofi_gym.engine.evaluating import trained_models
+from ofi_gym.engine.evaluating.observation_wrappers import Normalize, Stack, Stage
+from ofi_gym.engine.evaluating.policies import behind
 
 NO_STATISTICS = "none"
 # These serve only training, and are often functions that do not survive a change of Python.
@@ -30,7 +30,7 @@ class Archive:
         with users_code(f"{path} cannot be loaded"):
             data, weights, _ = load_from_zip_file(path, custom_objects=_UNUSED, device="cpu")
             self.policy = _rebuilt(data or {}, weights["policy"])
-        if not statistics and models.shows_normalisation(data or {}):
+        if not statistics and trained_models.shows_normalisation(data or {}):
             near = sorted(path.parent.glob("*.pkl")) + sorted(path.parent.glob("*/vecnormalize.pkl"))
             raise ValueError(
                 f"{path} was trained under VecNormalize, and does not hold the statistics. Name their file, as in "
@@ -44,11 +44,11 @@ class Archive:
         """A VecFrameStack shows in the model's space, and its place beside VecNormalize in the statistics' space."""
         plain, own = codec.observation_space, self.policy.observation_space
         stack = Stack(max(own.shape[-1] // plain.shape[-1], 1) if isinstance(own, gym.spaces.Box) else 1)
-        stages: list[Stage] = [stack] * (stack.frames > 1 and models.same_space(stack.space(plain), own))
-        models.require_space("observations", own, stack.space(plain) if stages else plain)
+        stages: list[Stage] = [stack] * (stack.frames > 1 and trained_models.same_space(stack.space(plain), own))
+        trained_models.require_space("observations", own, stack.space(plain) if stages else plain)
         if self._statistics:
-            is_last = models.same_space(self._space, own)
-            if not (is_last or models.same_space(self._space, plain)):
+            is_last = trained_models.same_space(self._space, own)
+            if not (is_last or trained_models.same_space(self._space, plain)):
                 raise ValueError(f"Its statistics are of observations in {self._space}, and its model's lie in {own}.")
             stages.insert(len(stages) if is_last else 0, self._statistics)
         return behind(self.policy, stages, None, plain, codec.action_space)

@@ -13,7 +13,7 @@ from ofi_bench.foreign import code
 from ofi_bench.foreign.archive import Archive
 from ofi_bench.foreign.onnx_file import OnnxPolicy
 from ofi_gym import Codec
-from ofi_gym.engine.policies import as_predict, fitted_to
+from ofi_gym.engine.evaluating.policies import as_predict, fitted_to
 
 Array = np.ndarray
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 import ofi_gym
-from ofi_bench.bootstrap import interquartile_mean
-from ofi_bench.results import jsonable
+from ofi_bench.common.bootstrap import interquartile_mean
+from ofi_bench.grading.results import jsonable
 from ofi_bench.suite import statistics
 from ofi_bench.suite.jobs import FORMAT, LABELS, Entrant, stored_score
 from ofi_bench.suite.tasks import ABILITIES, EVALUATION_SEED, TASKS, VERSION, Form

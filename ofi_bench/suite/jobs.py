@@ -16,7 +16,7 @@ import ofi_baselines
 from ofi_agents import runs, training
 from ofi_agents.settings import Settings
 from ofi_bench.foreign import code
-from ofi_bench.results import jsonable
+from ofi_bench.grading.results import jsonable
 from ofi_bench.suite.tasks import EVALUATION_SEED, TASKS, VERSION, Form, Task
 from ofi_bench.sweeps.job import RUN, SCORE, Job
 from ofi_bench.sweeps.plan import folder_name

@@ -8,8 +8,9 @@ from urllib.parse import quote
 import numpy as np
 from matplotlib.figure import Figure
 
-from ofi_bench import pages, results
-from ofi_bench.pages import COLOURS, new_figure, plain_label
+from ofi_bench.grading import results
+from ofi_bench.pages import layout
+from ofi_bench.pages.layout import COLOURS, new_figure, plain_label
 from ofi_bench.suite import statistics, tables
 from ofi_bench.suite.board import FINISHED, GROUPS, scores_of
 from ofi_bench.suite.tables import Board
@@ -84,7 +85,7 @@ def save(board: Board, out: Path) -> list[Path]:
         for row in board["algorithms"]
         for run in row["runs"]
     ]
-    report = pages.render("suite.html", board=board, tables=tables, pictures=pictures(board).values())
+    report = layout.render("suite.html", board=board, tables=tables, pictures=pictures(board).values())
     for name, text in zip(FILES, (json.dumps(board, indent=2) + "\n", results.csv_text(rows), report), strict=True):
         files.write_text(out / name, text)
     return [out / name for name in FILES]

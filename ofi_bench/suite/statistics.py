@@ -8,7 +8,7 @@ import math
 import numpy as np
 from scipy import special
 
-from ofi_bench.bootstrap import interquartile_mean
+from ofi_bench.common.bootstrap import interquartile_mean
 
 Array = np.ndarray
 

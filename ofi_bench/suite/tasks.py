@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from ofi_gym.engine.registry import resolve
+from ofi_gym.engine.problem.registry import resolve
 
 VERSION = 2
 EVALUATION_SEED = 3_141_592_653  # far from the seeds of training and tuning

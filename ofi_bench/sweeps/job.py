@@ -40,7 +40,7 @@ class Job:
         import ofi_baselines
         from ofi_agents import runs, training
         from ofi_agents.settings import Settings
-        from ofi_bench import results, scoring
+        from ofi_bench.grading import results, scoring
         from ofi_gym import files
 
         if self.flow is not None:

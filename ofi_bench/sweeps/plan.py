@@ -14,11 +14,11 @@ import ofi_agents
 import ofi_gym
 from ofi_agents import records, runs, training
 from ofi_agents.settings import predates_table
-from ofi_bench.scoring import MAX_EPISODES
+from ofi_bench.grading.scoring import MAX_EPISODES
 from ofi_bench.sweeps import executors
 from ofi_bench.sweeps.job import SCORE, Job
 from ofi_gym import checks, files
-from ofi_gym.engine.registry import resolve
+from ofi_gym.engine.problem.registry import resolve
 from ofi_gym.scenario import DEFAULT_ENV
 
 MAX_JOBS = 10_000

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ofi_bench import bootstrap
-from ofi_bench.results import jsonable
+from ofi_bench.common import bootstrap
+from ofi_bench.grading.results import jsonable
 from ofi_bench.sweeps.job import Job
 
 FORMAT = 1

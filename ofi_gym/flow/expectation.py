@@ -4,9 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ofi_gym.engine import records
-from ofi_gym.engine.codec import Codec
-from ofi_gym.engine.jit import kernel
+from ofi_gym.engine.compiling import records
+from ofi_gym.engine.compiling.jit import kernel
+from ofi_gym.engine.problem.codec import Codec
 from ofi_gym.flow.parameters import FlowProblem
 from ofi_gym.flow.sale import Given, Position, settle, span_of, trade
 

@@ -8,8 +8,8 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from ofi_gym import checks
-from ofi_gym.engine.jit import inline
-from ofi_gym.engine.protocol import BaseProblem, Column, Scales
+from ofi_gym.engine.compiling.jit import inline
+from ofi_gym.engine.problem.protocol import BaseProblem, Column, Scales
 from ofi_gym.flow.basket import Basket, Hold, memory
 from ofi_gym.flow.ou import next_imbalance, squared_imbalance
 from ofi_gym.flow.quadratic import NotConvex, one_thread

@@ -6,7 +6,7 @@ What is plain arithmetic also runs on arrays and on torch tensors.
 import math
 from typing import Any, NamedTuple
 
-from ofi_gym.engine.jit import inline
+from ofi_gym.engine.compiling.jit import inline
 
 SERIES_REACH = 0.25
 

@@ -7,8 +7,8 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from ofi_gym import checks, released
-from ofi_gym.engine.codec import Codec
-from ofi_gym.engine.protocol import BaseProblem, Column, Scales, frozen
+from ofi_gym.engine.problem.codec import Codec
+from ofi_gym.engine.problem.protocol import BaseProblem, Column, Scales, frozen
 from ofi_gym.flow import forms, ou, sale
 from ofi_gym.flow import scales as sizes_of
 from ofi_gym.flow.forms import INFORMATION_COSTS, LEAKAGES, NODES, RISKS, WEIGHTS, Function, Range

@@ -6,10 +6,10 @@
 import math
 from typing import Any, NamedTuple
 
-from ofi_gym.engine.jit import inline
-from ofi_gym.engine.maths import power, where
-from ofi_gym.engine.noise import uniform
-from ofi_gym.engine.protocol import Step
+from ofi_gym.engine.compiling.jit import inline
+from ofi_gym.engine.compiling.maths import power, where
+from ofi_gym.engine.problem.protocol import Step
+from ofi_gym.engine.simulating.noise import uniform
 from ofi_gym.flow import ou
 from ofi_gym.flow.ou import Span
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ofi_gym.checks import span
-from ofi_gym.engine.protocol import MAX_STEPS, Scales
+from ofi_gym.engine.problem.protocol import MAX_STEPS, Scales
 
 if TYPE_CHECKING:
     from ofi_gym.flow.parameters import FlowProblem

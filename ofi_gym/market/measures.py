@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from ofi_gym import checks
-from ofi_gym.engine.jit import kernel
+from ofi_gym.engine.compiling.jit import kernel
 from ofi_gym.market.bars import NUMBERS, Bars
 from ofi_gym.market.tape import Tape
 

@@ -9,7 +9,7 @@ import pytest
 import ofi_gym
 from ofi_agents import ExecutionVecEnv, export, train
 from ofi_agents.learners.sb3_env import episode_size
-from ofi_gym.engine.noise import uniform
+from ofi_gym.engine.simulating.noise import uniform
 
 AIM = "Aim-v0"
 TARGETS = np.random.default_rng(0).uniform(-0.5, 0.5, (50, 2)).astype(np.float32)

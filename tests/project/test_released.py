@@ -22,7 +22,7 @@ import ofi_baselines
 import ofi_gym
 from ofi_bench.backtest import backtest
 from ofi_bench.cli import build_app
-from ofi_gym.engine.registry import PROBLEMS
+from ofi_gym.engine.problem.registry import PROBLEMS
 
 STORED = Path(__file__).parents[1] / "stored"
 RELEASES = ("7810542", "2cb5ef7")

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from ofi_agents.network import Experts, Network
-from ofi_gym.engine.jit import inline, kernel
+from ofi_gym.engine.compiling.jit import inline, kernel
 
 Array = np.ndarray
 f32 = np.float32

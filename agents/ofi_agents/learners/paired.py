@@ -21,8 +21,9 @@ from ofi_agents.learners.progress import Progress
 from ofi_agents.learners.soap import Soap
 from ofi_agents.settings import Settings
 from ofi_gym import checks, codec_of
-from ofi_gym.engine.ledger import NEXT_STEP
-from ofi_gym.engine.simulator import Simulator, make_simulator
+from ofi_gym.engine.simulating.base import Simulator
+from ofi_gym.engine.simulating.bookkeeping import NEXT_STEP
+from ofi_gym.engine.simulating.factory import make_simulator
 
 Array = np.ndarray
 

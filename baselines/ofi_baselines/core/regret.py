@@ -13,8 +13,8 @@ from scipy import special
 from ofi_baselines.core.catalog import catalog_of, make
 from ofi_baselines.core.protocol import NoSolution, Optimum
 from ofi_gym import Codec, Decisions, Evaluation, checks, codec_of, evaluate
-from ofi_gym.engine.evaluation import MAX_EPISODES, standard_error
-from ofi_gym.engine.wrapped import take_apart
+from ofi_gym.engine.evaluating.evaluation import MAX_EPISODES, standard_error
+from ofi_gym.engine.evaluating.unwrapping import take_apart
 
 Array = np.ndarray
 

@@ -9,7 +9,7 @@ from ofi_baselines.core.policy import Baseline, View
 from ofi_baselines.core.protocol import Axis, Catalog, NoSolution, Recipe, Verdict
 from ofi_baselines.numerics.search import golden_section
 from ofi_gym import Codec, Decisions
-from ofi_gym.engine import records
+from ofi_gym.engine.compiling import records
 
 Array = np.ndarray
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ofi_gym.engine.jit import helper, inline, kernel
+from ofi_gym.engine.compiling.jit import helper, inline, kernel
 
 Array = np.ndarray
 

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from ofi_gym.engine.jit import inline, kernel
-from ofi_gym.engine.primitives import BLOCK, scratch
+from ofi_gym.engine.compiling.intrinsics import BLOCK, scratch
+from ofi_gym.engine.compiling.jit import inline, kernel
 
 Array = np.ndarray
 # The top of x, the width of the fine zone in y, and the start and spacing of the stretched y.

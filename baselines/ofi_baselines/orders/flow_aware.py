@@ -5,7 +5,7 @@ import numpy as np
 from ofi_baselines.core.protocol import NoSolution
 from ofi_baselines.orders.schedules import Schedule, View, line
 from ofi_gym import Codec, checks
-from ofi_gym.engine.jit import kernel
+from ofi_gym.engine.compiling.jit import kernel
 from ofi_gym.problems.orders.book import RECENT, recent_imbalance
 
 Array = np.ndarray

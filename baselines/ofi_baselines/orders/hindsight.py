@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ofi_gym.engine.jit import helper, kernel
+from ofi_gym.engine.compiling.jit import helper, kernel
 from ofi_gym.problems.orders.deciding import Decide
 from ofi_gym.problems.orders.fills import State
 from ofi_gym.problems.orders.replay import all_orders, offsets

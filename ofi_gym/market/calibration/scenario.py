@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from ofi_gym import checks, files
-from ofi_gym.engine.codec import Codec
-from ofi_gym.engine.registry import make_problem
-from ofi_gym.engine.simulator import make_simulator
+from ofi_gym.engine.problem.codec import Codec
+from ofi_gym.engine.problem.registry import make_problem
+from ofi_gym.engine.simulating.factory import make_simulator
 from ofi_gym.flow import Flow
 from ofi_gym.market.calibration import diagnostics
 from ofi_gym.market.calibration.fitting import OuFit, fit_ou

@@ -7,9 +7,9 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from ofi_gym import checks
-from ofi_gym.engine.codec import Codec
-from ofi_gym.engine.noise import normal
-from ofi_gym.engine.protocol import Column, Step
+from ofi_gym.engine.problem.codec import Codec
+from ofi_gym.engine.problem.protocol import Column, Step
+from ofi_gym.engine.simulating.noise import normal
 from ofi_gym.flow import ou, sale
 from ofi_gym.flow.parameters import Y0_LIMITS, WithIngredients
 from ofi_gym.flow.sale import Given, Terms

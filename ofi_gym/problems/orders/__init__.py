@@ -1,6 +1,6 @@
 """Real parent orders on real bars, in basis points."""
 
-from ofi_gym.engine.registry import register_problem
+from ofi_gym.engine.problem.registry import register_problem
 
 ENV_ID = "OFIOrders-v0"
 

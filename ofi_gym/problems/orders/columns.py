@@ -1,6 +1,6 @@
 """The observation. Its scales are fixed, so that an agent reads every symbol and every day alike."""
 
-from ofi_gym.engine.protocol import Column, Scales
+from ofi_gym.engine.problem.protocol import Column, Scales
 
 COLUMNS = (
     Column("left", 0.5, 0.5, 0, 1),

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ofi_gym.engine.codec import Codec
-from ofi_gym.engine.policies import as_predict, fitted_to
+from ofi_gym.engine.evaluating.policies import as_predict, fitted_to
+from ofi_gym.engine.problem.codec import Codec
 from ofi_gym.problems.orders import fills
 from ofi_gym.problems.orders.columns import scales_with
 from ofi_gym.problems.orders.problem import ASSUMPTIONS, OrdersProblem

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ofi_gym.engine.jit import inline
-from ofi_gym.engine.maths import where
-from ofi_gym.engine.noise import uniform
-from ofi_gym.engine.protocol import Step
+from ofi_gym.engine.compiling.jit import inline
+from ofi_gym.engine.compiling.maths import where
+from ofi_gym.engine.problem.protocol import Step
+from ofi_gym.engine.simulating.noise import uniform
 from ofi_gym.problems.orders.tables import Bar, Order, Tables, bar_at, order_at, share_by
 
 DUST = 1e-12  # of an order: what rounding leaves

@@ -2,8 +2,8 @@
 
 from typing import Any, NamedTuple
 
-from ofi_gym.engine.jit import inline
-from ofi_gym.engine.protocol import Step
+from ofi_gym.engine.compiling.jit import inline
+from ofi_gym.engine.problem.protocol import Step
 from ofi_gym.problems.orders import fills
 from ofi_gym.problems.orders.tables import Order, Tables, order_at, prefetch_bar
 

@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from ofi_gym import checks
-from ofi_gym.engine.protocol import BaseProblem, Scales
+from ofi_gym.engine.problem.protocol import BaseProblem, Scales
 from ofi_gym.market.bars import Bars
 from ofi_gym.market.orders import Orders
 from ofi_gym.problems.orders import fills, lanes

@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ofi_gym.engine.jit import inline
-from ofi_gym.engine.maths import where
+from ofi_gym.engine.compiling.jit import inline
+from ofi_gym.engine.compiling.maths import where
 from ofi_gym.problems.orders.prefetch import prefetch
 
 Array = np.ndarray

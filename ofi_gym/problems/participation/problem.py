@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ofi_gym import checks
-from ofi_gym.engine.codec import Codec
-from ofi_gym.engine.jit import inline
-from ofi_gym.engine.maths import where
-from ofi_gym.engine.protocol import Scales, Step
+from ofi_gym.engine.compiling.jit import inline
+from ofi_gym.engine.compiling.maths import where
+from ofi_gym.engine.problem.codec import Codec
+from ofi_gym.engine.problem.protocol import Scales, Step
 from ofi_gym.flow import forms, sale
 from ofi_gym.flow.forms import Function
 from ofi_gym.flow.parameters import FlowProblem

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ofi_gym.engine.protocol import Step
+from ofi_gym.engine.problem.protocol import Step
 from ofi_gym.flow.basket import Basket
 from ofi_gym.flow.lingering import FLOW_LIMITS, LIMITS, START_LIMITS, Lingering, State, steered_rate, steering_action
 from ofi_gym.problems.portfolio import inputs, stepping

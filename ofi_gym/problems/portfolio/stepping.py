@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ofi_gym.engine.jit import inline, kernel
-from ofi_gym.engine.primitives import scratch
+from ofi_gym.engine.compiling.intrinsics import scratch
+from ofi_gym.engine.compiling.jit import inline, kernel
 from ofi_gym.flow.basket import Basket, Hold
 from ofi_gym.flow.lingering import Steering, asset_step, steered_rate
 

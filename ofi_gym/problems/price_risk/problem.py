@@ -4,10 +4,10 @@ import math
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple, Self
 
-from ofi_gym.engine.codec import Codec
-from ofi_gym.engine.jit import inline
-from ofi_gym.engine.maths import exp
-from ofi_gym.engine.protocol import Column, Scales, Step
+from ofi_gym.engine.compiling.jit import inline
+from ofi_gym.engine.compiling.maths import exp
+from ofi_gym.engine.problem.codec import Codec
+from ofi_gym.engine.problem.protocol import Column, Scales, Step
 from ofi_gym.flow import ou, sale
 from ofi_gym.flow.forms import Function
 from ofi_gym.flow.ou import Span

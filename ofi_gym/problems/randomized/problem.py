@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
 from ofi_gym import checks
-from ofi_gym.engine.codec import Codec
-from ofi_gym.engine.jit import inline
-from ofi_gym.engine.maths import exp
-from ofi_gym.engine.noise import uniform
-from ofi_gym.engine.protocol import Column, Scales, Step
+from ofi_gym.engine.compiling.jit import inline
+from ofi_gym.engine.compiling.maths import exp
+from ofi_gym.engine.problem.codec import Codec
+from ofi_gym.engine.problem.protocol import Column, Scales, Step
+from ofi_gym.engine.simulating.noise import uniform
 from ofi_gym.flow import ou, sale
 from ofi_gym.flow.forms import Range
 from ofi_gym.flow.ou import Span

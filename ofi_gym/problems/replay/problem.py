@@ -7,9 +7,9 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 
 from ofi_gym import checks
-from ofi_gym.engine.codec import Codec
-from ofi_gym.engine.noise import uniform
-from ofi_gym.engine.protocol import Scales, Step
+from ofi_gym.engine.problem.codec import Codec
+from ofi_gym.engine.problem.protocol import Scales, Step
+from ofi_gym.engine.simulating.noise import uniform
 from ofi_gym.flow import Flow, Replay, sale
 from ofi_gym.flow.parameters import X0_LIMITS, WithIngredients
 from ofi_gym.flow.sale import Given, Terms

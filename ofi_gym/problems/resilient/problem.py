@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ofi_gym import checks
-from ofi_gym.engine.codec import Codec
-from ofi_gym.engine.protocol import Step
+from ofi_gym.engine.problem.codec import Codec
+from ofi_gym.engine.problem.protocol import Step
 from ofi_gym.flow.basket import Basket, Hold, hold
 from ofi_gym.flow.lingering import (
     FLOW_LIMITS,

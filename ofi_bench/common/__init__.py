@@ -1,0 +1,1 @@
+"""What benchmarks, backtests, sweeps and the suite share."""

@@ -1,0 +1,1 @@
+"""How Python functions and nested tuples become machine code, through Numba."""

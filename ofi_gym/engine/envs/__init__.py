@@ -1,0 +1,1 @@
+"""The Gymnasium classes, single and batched, and their rendering."""

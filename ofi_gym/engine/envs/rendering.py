@@ -1,0 +1,94 @@
+"""Text and pictures of running episodes."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ofi_gym import checks
+from ofi_gym.engine.simulating import bookkeeping
+
+if TYPE_CHECKING:
+    from ofi_gym.engine.simulating.base import Simulator
+
+METADATA: dict[str, Any] = {"render_modes": ["rgb_array", "ansi"], "render_fps": 10}
+MAX_RENDERED = 256
+_BAR_WIDTH, _MOST_NUMBERS = 24, 4
+_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+_LEGEND: dict[str, Any] = {"frameon": False, "fontsize": 8, "handlelength": 0, "columnspacing": 1.2}
+
+
+def checked_mode(mode: str | None) -> str | None:
+    if mode is not None and mode not in METADATA["render_modes"]:
+        raise checks.unknown("render_mode", mode, METADATA["render_modes"])
+    return mode
+
+
+def plotted(problem: Any, state: Any) -> dict[str, str]:
+    """The labels of the fields of a state that pictures show."""
+    return problem.plotted or {name: name for name in state._fields[:3]}
+
+
+class Trail:
+    """The path of each lane's current episode: at each step the time, the cost so far and the plotted fields."""
+
+    def __init__(self, simulator: "Simulator") -> None:
+        if simulator.lanes > MAX_RENDERED:
+            raise ValueError(f"render_mode has a limit of {MAX_RENDERED} environments, not {simulator.lanes}.")
+        self._simulator, self._labels = simulator, plotted(simulator.problem, simulator.state)
+        self._paths: list[list[tuple[Any, ...]]] = [[] for _ in range(simulator.lanes)]
+
+    def record(self) -> None:
+        simulator, state = self._simulator, self._simulator.state
+        fields = [getattr(state, name) for name in self._labels]
+        steps = simulator.row(bookkeeping.STEP)
+        for path, step, *values in zip(self._paths, steps, simulator.costs_so_far(), *fields, strict=True):
+            del path[int(step) :]
+            path.append((step * simulator.rules.dt, *values))
+
+    def draw(self, mode: str | None) -> tuple[Any, ...]:
+        if not self._paths[0]:
+            raise ValueError("There is nothing to render yet. Call reset() first.")
+        draw = self._text if mode == "ansi" else self._picture
+        return tuple(draw(*map(np.array, zip(*path, strict=True))) for path in self._paths)
+
+    def _text(self, time: np.ndarray, cost: np.ndarray, *fields: np.ndarray) -> str:
+        left = np.abs(fields[0][-1]).sum() / (np.abs(fields[0][0]).sum() or 1)
+        shown = []
+        for place, (name, values) in enumerate(zip(self._labels, fields, strict=True)):
+            numbers = [f"{value:+.3f}" if place else f"{value:.3f}" for value in np.ravel(values[-1])]
+            shown.append(f"{name}={','.join(numbers[:_MOST_NUMBERS])}{'…' * (len(numbers) > _MOST_NUMBERS)}")
+        bar = "#" * int(np.ceil(_BAR_WIDTH * min(left, 1)))
+        return f"t={time[-1]:6.2f}  [{bar:<{_BAR_WIDTH}}]  {'  '.join(shown)}  cost={cost[-1]:.3f}\n"
+
+    def _picture(self, time: np.ndarray, cost: np.ndarray, *fields: np.ndarray) -> np.ndarray:
+        from matplotlib.backends.backend_agg import FigureCanvasAgg
+        from matplotlib.figure import Figure
+
+        simulator, scales = self._simulator, self._simulator.codec.scales
+        figure = Figure(figsize=(6.4, 4.0), dpi=100)
+        margins = {"top": 0.91, "bottom": 0.12, "right": 0.97}
+        panels = figure.subplots(len(fields), sharex=True, squeeze=False, gridspec_kw=margins)[:, 0]
+        usual = {column.name: column for column in scales.columns}
+        for place, (panel, (name, label), values) in enumerate(zip(panels, self._labels.items(), fields, strict=True)):
+            count = values[0].size
+            panel.set_prop_cycle(color=_COLOURS if count > 1 else [_COLOURS[place % 3]])
+            look: Any = {"marker": "o", "markevery": [-1]} if count <= len(_COLOURS) else {"lw": 0.6, "alpha": 0.7}
+            lines = panel.plot(time, values, **look)
+            if not place and 1 < count <= len(_COLOURS):
+                figure.legend(lines, map(str, range(count)), loc="upper right", ncols=count, **_LEGEND)
+            panel.set_ylabel(label, fontsize=9)
+            # Room for the usual values, so that the axes of a video stand still.
+            if place and name in usual:
+                middle, reach = np.mean(usual[name].offset), 3 * np.max(usual[name].scale)
+                panel.update_datalim([(0, max(middle - reach, np.min(usual[name].low))), (0, middle + reach)])
+            elif not place:
+                panel.update_datalim([(0, 0)])
+            panel.autoscale_view()
+            panel.grid(alpha=0.25)
+        panels[0].set_title(f"cost so far {cost[-1]:.3f}", loc="left")
+        figure.align_ylabels()
+        length = min(1.5 * scales.sizes.get("horizon", np.inf), scales.steps * simulator.rules.dt)
+        panels[-1].set(xlabel=simulator.problem.time_label, xlim=(0, 1.05 * max(length, time[-1])))
+        canvas = FigureCanvasAgg(figure)
+        canvas.draw()
+        return np.array(canvas.buffer_rgba())[..., :3].copy()

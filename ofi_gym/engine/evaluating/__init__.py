@@ -1,0 +1,1 @@
+"""Running any policy for many episodes, through whatever wrappers its environment has."""
