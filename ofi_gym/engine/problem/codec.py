@@ -33,7 +33,12 @@ def _pick(grid: Array, indices: Array, out: Array) -> bool:
 
 
 class Codec:
-    """Turns observations into states and rates into actions, and back. Each environment has one as `codec`."""
+    """Turns observations into states and rates into actions, and back. Each environment has one as `codec`.
+
+    Where actions are `choices`, that attribute has their names, and the rate of each is its number.
+    """
+
+    choices: tuple[str, ...] | None = None
 
     def __init__(self, problem: Any, normalize: bool = True, scales: Scales | None = None) -> None:
         if not isinstance(normalize, bool | np.bool_):
@@ -43,7 +48,12 @@ class Codec:
         checks.integer("The steps of an episode", self.scales.steps, 1, MAX_STEPS)
         self.dtype: Any = np.float32 if normalize else np.float64
         self._describe_observations()
-        self._describe_actions()
+        self.choices = None if self.scales.choices is None else tuple(self.scales.choices)
+        if self.choices is None:
+            self._describe_rates()
+        else:
+            self._describe_choices(self.choices)
+        self._n_actions = len(self.rate_bounds)
 
     def _describe_observations(self) -> None:
         self.columns = columns = list(self.scales.columns)
@@ -65,19 +75,37 @@ class Codec:
         self.scaling = np.column_stack([self.offsets, self.gains, self.low, self.high])
         self.observation_space = spaces.Box(self.low.astype(self.dtype), self.high.astype(self.dtype), dtype=self.dtype)
 
-    def _describe_actions(self) -> None:
+    def _describe_choices(self, choices: tuple[str, ...]) -> None:
+        """A choice is passed on as a rate would be: its rate is its number."""
+        scales = self.scales
+        named = not isinstance(scales.choices, str) and all(isinstance(each, str) and each for each in choices)
+        if not named or len(choices) < 2 or len(set(choices)) < len(choices):
+            raise ValueError(f"choices must be two or more different names, not {scales.choices!r}.")
+        rates = (scales.min_rate, scales.typical_rate, scales.max_rate, scales.n_rates, self.problem.to_rate)
+        if any(each is not None for each in rates):
+            raise ValueError("A problem with choices has no rates: leave out the three rates, n_rates and to_rate.")
+        if scales.forced_rate not in (None, *range(len(choices))):
+            raise ValueError(f"With choices, forced_rate is the number of one of them, not {scales.forced_rate!r}.")
+        self.rate_bounds = np.array([[0.0, 0.0, len(choices) - 1]])
+        self.min_rate, self.typical_rate, self.max_rate = self.rate_bounds[0]
+        self.is_vector = self.has_own_rates = False
+        self.action_space: spaces.Space = spaces.Discrete(len(choices))
+        self.box_dtype: np.dtype | None = None
+        self.rates: Array | None = np.arange(len(choices), dtype=float)
+        self._grid_actions: Array = self.rates
+
+    def _describe_rates(self) -> None:
         scales = self.scales
         bounds = np.array(np.broadcast_arrays(scales.min_rate, scales.typical_rate, scales.max_rate), float)
         self.min_rate, self.typical_rate, self.max_rate = bounds
         self.is_vector, self.rate_bounds = bounds.ndim > 1, np.array(bounds.reshape(3, -1).T, order="C")
         if not (np.isfinite(bounds).all() and (np.diff(bounds, axis=0) > 0).all()):
             raise ValueError(f"The scales need min_rate < typical_rate < max_rate, not {bounds.tolist()}.")
-        self._n_actions = len(self.rate_bounds)
         self.has_own_rates = self.normalize and self.problem.to_rate is not None
         low, high = (-1.0, 1.0) if self.normalize else self.rate_bounds.T[[0, 2]]
-        self.action_space: spaces.Space = spaces.Box(low, high, (len(self.rate_bounds),), self.dtype)
+        self.action_space = spaces.Box(low, high, (len(self.rate_bounds),), self.dtype)
         self.box_dtype = np.dtype(self.dtype) if scales.n_rates is None else None
-        self.rates: Array | None = None
+        self.rates = None
         if scales.n_rates is not None:
             if self.is_vector or self.problem.to_rate:
                 raise ValueError("n_rates needs a single action, and a problem with no to_rate.")
@@ -92,13 +120,15 @@ class Codec:
         def meaning(codec: Codec) -> tuple[Any, ...]:
             numbers = (codec.offsets.tolist(), codec.gains.tolist(), codec.rate_bounds.tolist(), codec.scales.n_rates)
             own = (type(codec.problem), codec.problem.to_record()) if codec.has_own_rates else None
-            return codec.normalize, codec.names, numbers, own
+            return codec.normalize, codec.names, codec.choices, numbers, own
 
         return meaning(self) == meaning(other)
 
     def to_record(self) -> dict[str, Any]:
         """What fixes the spaces, as JSON data. Users' functions and recorded data act only through the scales."""
         scales = {each.name: getattr(self.scales, each.name) for each in dataclasses.fields(self.scales)}
+        if self.choices is None:
+            del scales["choices"]  # so that earlier releases still read the record
         scales["columns"] = [column._asdict() for column in self.columns]
         problem = {"env": registry.id_of(self.problem), "parameters": self.problem.to_record()}
         return problem | {"normalize": self.normalize, "scales": checks.plain_data(scales)}
@@ -182,7 +212,7 @@ class Codec:
         return np.asarray(actions, self.dtype) if self.is_vector else np.asarray(actions, self.dtype)[..., None]
 
     def middle_actions(self, count: int) -> Array:
-        """A batch of the action that asks for the typical rate."""
+        """A batch of the action that asks for the typical rate, or for the first choice."""
         if self.has_own_rates:
             return np.zeros((count, len(self.rate_bounds)), self.dtype)
         return self.action(np.broadcast_to(self.typical_rate, (count, *np.shape(self.typical_rate))))

@@ -36,18 +36,20 @@ class Scales:
     """What fixes a problem's spaces.
 
     The actions −1, 0 and 1 ask for the three rates, each a number, or a tuple for a vector of actions. `n_rates`
-    puts a single action on a grid. An episode is cut off after `steps` steps, and `evaluate` then finishes it at
-    `forced_rate`, if there is one. `sizes` are the problem's own numbers, and read as attributes.
+    puts a single action on a grid. A problem whose actions are not rates names its `choices` in their place, and
+    its `step` gets the number of the one chosen. An episode is cut off after `steps` steps, and `evaluate` then
+    finishes it at `forced_rate`, if there is one. `sizes` are the problem's own numbers, and read as attributes.
     """
 
     columns: Sequence[Column]
-    min_rate: Any
-    typical_rate: Any
-    max_rate: Any
-    steps: int
+    min_rate: Any = None
+    typical_rate: Any = None
+    max_rate: Any = None
+    steps: int = 0
     n_rates: int | None = None
     forced_rate: float | None = None
     sizes: dict[str, Any] = field(default_factory=dict, hash=False)
+    choices: Sequence[str] | None = None
 
     def __getattr__(self, name: str) -> Any:
         try:
@@ -79,7 +81,7 @@ class BaseProblem:
         start: ClassVar[Callable[..., Any]]
         """(key) → the first state. `uniform(key, channel)` and `normal(key, channel)` draw for it."""
         step: ClassVar[Callable[..., Step]]
-        """(state, rate, shocks) → `Step`. `shocks[k]` are independent standard normals."""
+        """(state, rate, shocks) → `Step`. `shocks[k]` are independent: `n_shocks` normals, then `n_uniforms`."""
 
     observe: ClassVar[Callable[..., Any]] = lambda self, state: state
     """(state) → a tuple with the value of each column, in model units. Compiled, it may give spare ones."""
@@ -110,7 +112,13 @@ class BaseProblem:
 
     @property
     def n_shocks(self) -> int:
+        """How many standard normals a step gets."""
         return 1
+
+    @property
+    def n_uniforms(self) -> int:
+        """How many draws from [0, 1) follow them."""
+        return 0
 
     @property
     def step_length(self) -> float:

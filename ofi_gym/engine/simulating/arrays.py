@@ -53,8 +53,8 @@ def _hold(bounds: Array, rates: Array, out: Array) -> None:
 
 
 @kernel
-def _draw(ledger: Array, shocks: Array, cursor: Array) -> None:
-    noise.draw_shocks(ledger[COUNTER].view(np.uint64), shocks, cursor)
+def _draw(ledger: Array, shocks: Array, normals: int, cursor: Array) -> None:
+    noise.draw_shocks(ledger[COUNTER].view(np.uint64), shocks, normals, cursor)
 
 
 @kernel
@@ -219,7 +219,7 @@ class ArraySimulator(Simulator):
             first, booked = self._begin(waiting), self._ledger[:, waiting]
             first = [np.copy(each) for each in first]
         shocks = np.empty((int(self.rules.shocks), self.lanes))
-        _draw(self._ledger, shocks, NO_CURSOR)
+        _draw(self._ledger, shocks, int(self.rules.normals), NO_CURSOR)
         self.state = self._book(self._kind.step(self._constants, self._state, self._rates(decoded), shocks))
         if waiting is not None:
             self._results[:, waiting], self._ledger[LIMIT, waiting] = 0.0, np.inf

@@ -50,9 +50,10 @@ class Simulator(ABC):
             forced_rate=scales.forced_rate or 0.0,
             stride=stride,
             parts=len(self.problem.cost_parts) or 1,
-            shocks=self.problem.n_shocks,
+            normals=self.problem.n_shocks,
+            shocks=self.problem.n_shocks + self.problem.n_uniforms,
             forced=forced and scales.forced_rate is not None,
-            normalize=codec.normalize,
+            normalize=codec.normalize and codec.choices is None,
             own_rates=codec.has_own_rates,
             same_step=autoreset == bookkeeping.SAME_STEP,
         )

@@ -24,6 +24,7 @@ class Rules(NamedTuple):
     forced_rate: float = 0.0
     stride: float = 0.0
     parts: float = 0.0
+    normals: float = 0.0
     shocks: float = 0.0
     forced: bool = False
     normalize: bool = False

@@ -37,7 +37,7 @@ class BlockSimulator(Simulator):
         self._first_field, self._actions = COSTS + int(self.rules.parts), len(codec.rate_bounds)
         self._threads, self._needs_python = threads.thread_count(self.lanes), self.problem.needs_python
         self._blocks = _aligned_zeros(-(-self.lanes // BLOCK), self._first_field + sum(self._kept), WIDTH)
-        rows = loops.RATES + self._actions + self.problem.n_shocks
+        rows = loops.RATES + self._actions + int(self.rules.shocks)
         self._works = _aligned_zeros(self._threads, rows, WIDTH)
         self._pools = []
         if self.lanes >= reuse.MANY_LANES:
@@ -62,7 +62,7 @@ class BlockSimulator(Simulator):
             records.shape_of(constants, quick=True),
             records.shape_of(self._blank),
             records.shape_of((0.0,) * self._actions if codec.is_vector else 0.0),
-            (self._kept, self._actions, problem.n_shocks, int(self.rules.parts), len(codec.names)),
+            (self._kept, self._actions, int(self.rules.shocks), int(self.rules.parts), len(codec.names)),
         ).address
         self._fixed = (self._address, self._plan, self._blocks, self._works)
         self._alone = (self._address, self._plan, self._blocks[0], self._works[0])

@@ -185,7 +185,7 @@ def step_lanes(
         for place in range(0, stale, 2):
             fetch_row(summary, first + written[noted, 1 + place])
         _decode(plan, problem, actions[first:last], block, work)
-        noise.draw_shocks(block[COUNTER, :size].view(np.uint64), shocks, cursor)
+        noise.draw_shocks(block[COUNTER, :size].view(np.uint64), shocks, int(rules.normals), cursor)
         for place in range(1, stale, 2):
             fetch_row(summary, first + written[noted, 1 + place])
         _run(problem, QUICK, size, block, work, rewards[first:].ctypes.data)
@@ -251,7 +251,7 @@ def step_alone(
     problem = _problem(address, plan, count, out.shape[1])
     flags[0, 0] = flags[1, 0] = flags[2, 0] = False
     _decode(plan, problem, actions, block, work)
-    block[COUNTER, 0] = noise.draw_alone(block[COUNTER, 0], work[RATES + count :])
+    block[COUNTER, 0] = noise.draw_alone(block[COUNTER, 0], work[RATES + count :], int(rules.normals))
     reward = work[LIST, 1:]  # a list of one lane leaves the rest of its row free
     _run(problem, QUICK, 1, block, work, reward.ctypes.data)
     if work[DONE, 0]:

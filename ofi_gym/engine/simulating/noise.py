@@ -86,16 +86,18 @@ def _draw_for_keys(keys: np.ndarray, channel: int, is_normal: bool, out: np.ndar
 
 
 @inline
-def draw_alone(counter: float, shocks: np.ndarray) -> float:
+def draw_alone(counter: float, shocks: np.ndarray, normals: int) -> float:
     """`draw_shocks` for one lane, which is quicker to compile. It returns the next counter, as the ledger holds it."""
     moved = np.float64(counter).view(uint64) + _GOLDEN
-    for row in range(len(shocks)):
+    for row in range(normals):
         shocks[row, 0] = _normal_at(_side_counter(moved, row - 1) if row else moved)
+    for row in range(normals, len(shocks)):
+        shocks[row, 0] = _uniform(moved, row)
     return np.uint64(moved).view(np.float64)
 
 
 @helper
-def draw_shocks(counters: np.ndarray, shocks: np.ndarray, cursor: np.ndarray) -> None:
+def draw_shocks(counters: np.ndarray, shocks: np.ndarray, normals: int, cursor: np.ndarray) -> None:
     """Fill each row of `shocks`. The first moves the counters on a step. `cursor` is that of `lookahead`.
 
     The loops are short on purpose: the processor overlaps their iterations, and those in single precision get
@@ -104,12 +106,17 @@ def draw_shocks(counters: np.ndarray, shocks: np.ndarray, cursor: np.ndarray) ->
     radial, angular, radii, ratios = scratch(int32), scratch(int32), scratch(float32), scratch(float32)
     for first in range(0, len(counters), STRIP):
         part = counters[first : first + STRIP]
-        for row in range(len(shocks)):
+        for i in range(len(part)):
+            part[i] += _GOLDEN
+        for row in range(normals, len(shocks)):
+            out = shocks[row, first:]
+            for i in range(len(part)):
+                out[i] = _uniform(part[i], row)
+        for row in range(normals):
             out = shocks[row, first:]
             fetch_more(cursor)
             if row == 0:
                 for i in range(len(part)):
-                    part[i] += _GOLDEN
                     radial[i], angular[i] = halves(part[i])
             else:
                 for i in range(len(part)):
