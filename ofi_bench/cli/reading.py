@@ -42,6 +42,8 @@ EVERY_FILE = {
     "decimal": _text("The decimal mark, . or ,"),
     "date_order": _text("dmy, mdy or ymd, for dates such as 01/02/2024."),
     "timezone": _text("The market's, such as America/New_York. Days end at its midnight.", "ZONE"),
+    "file_timezone": _text("The clock of times that name no zone, if it is not the market's.", "ZONE"),
+    "cumulative": _switch("--cumulative/--no-cumulative", "Whether volume is a running total. Default: detected."),
     "encoding": _text("The text's, such as gbk or cp1251. Default: detected."),
 }
 TRADES = EVERY_FILE | {
@@ -53,17 +55,36 @@ TRADES = EVERY_FILE | {
     "sell_value": _text("The side column's word for a sell."),
     "flip_side": _switch("--flip-side", "The side is the resting order's."),
     "estimate_side": _switch("--estimate-side", "Ignore the file's sides, and estimate them from prices."),
-    "cumulative": _switch("--cumulative/--no-cumulative", "Whether sizes are a running total. Default: detected."),
     "limit_orders": _switch("--limit-orders", "Count LOBSTER's orders at the touch too."),
 }
 BARS = EVERY_FILE | {
-    "session": _text("Keep the bars within these hours, such as 09:30-16:00. Default: all.", "HOURS"),
+    "session": _text("Keep the bars within these hours, such as 09:30-11:30,13:00-15:00. Default: all.", "HOURS"),
+    "calendar": _text("An exchange, such as XNYS, whose zone, hours and holidays apply. Default: learnt.", "CODE"),
     "stamp": _text("Whether a bar's time is its open or its close. Default: open, or as the vendor has it."),
     "length": _text("The length of a bar, such as 1min. With this, trades are made into bars."),
     "extra": Annotated[list[str] | None, typer.Option(metavar="NAME", help="A column of your own. Repeatable.")],
     **{f"{role}_column": _column(f"the bars' {role}") for role in ("open", "high", "low", "close", "volume", "vwap")},
     "buy_volume_column": _column("what takers bought"),
 }
+_ORDER = "order_"  # sets these apart from the options of bars, in a command that reads both
+ORDER_TABLE = {
+    f"{_ORDER}id_column": _column("the orders' ids"),
+    f"{_ORDER}start_column": _column("the orders' starts"),
+    f"{_ORDER}end_column": _column("the orders' ends"),
+    f"{_ORDER}date_column": _column("the orders' dates, beside times of day"),
+    f"{_ORDER}side_column": _column("the orders' sides"),
+    f"{_ORDER}quantity_column": _column("the orders' quantities"),
+    f"{_ORDER}symbol_column": _column("the orders' symbols"),
+    f"{_ORDER}buy_value": _text("The orders' word for a buy."),
+    f"{_ORDER}sell_value": _text("The orders' word for a sell."),
+    f"{_ORDER}timezone": _text("The clock of orders that name no zone. Default: the market's.", "ZONE"),
+}
+
+
+def split_order_options(reading: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The options of the market's data, and those of ORDER_TABLE as keywords of `read_orders`."""
+    of_orders = {name.removeprefix(_ORDER): value for name, value in reading.items() if name in ORDER_TABLE}
+    return {name: value for name, value in reading.items() if name not in ORDER_TABLE}, of_orders
 
 
 def with_options(group: dict[str, Any], **defaults: Any) -> Callable[[Command], Command]:
