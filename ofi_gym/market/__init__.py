@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from ofi_gym.market.made_up import synthetic_bars
     from ofi_gym.market.measures import bucket_imbalance, daily_summary, ewma_imbalance, vpin
     from ofi_gym.market.orders import Orders, generate_orders
+    from ofi_gym.market.quotes.record import Quotes
     from ofi_gym.market.readers.bars import read_bars
     from ofi_gym.market.readers.orders import read_orders
     from ofi_gym.market.readers.trades import read_trades
@@ -22,6 +23,7 @@ __all__ = [
     "Calibration",
     "Orders",
     "OuFit",
+    "Quotes",
     "Reading",
     "Tape",
     "bucket_imbalance",
@@ -48,6 +50,7 @@ __getattr__ = lazy_names(
         "made_up": ["synthetic_bars"],
         "measures": ["bucket_imbalance", "daily_summary", "ewma_imbalance", "vpin"],
         "orders": ["Orders", "generate_orders"],
+        "quotes.record": ["Quotes"],
         "readers.bars": ["read_bars"],
         "readers.orders": ["read_orders"],
         "readers.trades": ["read_trades"],

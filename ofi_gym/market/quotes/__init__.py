@@ -1,0 +1,1 @@
+"""Quotes with their trades: the record, which needs NumPy alone, and its reader."""
