@@ -13,6 +13,7 @@ FOLDERS = (
     "resilient",
     "portfolio",
     "orders",
+    "queue",
 )
 
 for _folder in FOLDERS:
