@@ -8,5 +8,6 @@ def poor_vwap(env_id):
         "OFIHiddenFlow-v0": {"x0": (0.5, 3), "y0": -0.6, "noise": 0.1},
         "OFIResilient-v0": {"y0": 2.0, "sigma": 0.1},
         "OFIPortfolio-v0": {"y0": 2.0, "sigma": 0.1},
+        "OFIQueue-v0": {"x0": 8, "steps": 10, "sweep": 2.0},
     }
     return own.get(env_id, needed(env_id) | {"x0": (0.5, 3), "y0": (-0.6, 0.6)})

@@ -29,7 +29,7 @@ def test_the_vectorising_functions_agree_with_libm():
 def test_groups_share_their_start_and_noise_episode_by_episode(env_id, seed):
     envs = make_vec(env_id, 6, shared_noise=3)
     seen, endings = [envs.reset(seed=seed)[0]], 0
-    action = np.full_like(envs.action_space.sample(), 0.3 if envs.codec.rates is None else 15)
+    action = np.full_like(envs.action_space.sample(), 0.3 if envs.codec.rates is None else len(envs.codec.rates) // 2)
     while endings < 12:
         observations, _, terminated, truncated, _ = envs.step(action)
         seen.append(observations)

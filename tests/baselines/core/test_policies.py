@@ -20,6 +20,7 @@ WITH_MEANING = {
     HIDDEN: {"vwap", "naive", "dp"},
     "OFIResilient-v0": {"vwap", "best-schedule", "dp"},
     "OFIPortfolio-v0": {"vwap", "best-schedule", "independent", "dp"},
+    "OFIQueue-v0": {"vwap", "passive", "dp"},
 }
 SOLVED = [(MAIN, name, {}) for name in (*CURVES, "riccati", "hjb", "dp")]
 SOLVED += [
