@@ -28,3 +28,76 @@ markdown_extensions:
 
 plugins:
   - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [., baselines, agents]
+          options:
+            docstring_style: null
+            filters: ["!^_"]
+            inherited_members: true
+            members_order: alphabetical
+            merge_init_into_class: true
+            separate_signature: true
+            show_bases: false
+            show_if_no_docstring: true
+            show_root_toc_entry: false
+            show_signature_annotations: true
+            show_source: false
+
+hooks: [docs/hooks/commands.py]
+exclude_docs: hooks/
+
+nav:
+  - Start here:
+      - index.md
+      - Tutorial: tutorial.md
+      - glossary.md
+  - How-to guides:
+      - Train and grade:
+          - agents.md
+          - benchmark.md
+          - baselines.md
+          - integrations.md
+          - suite.md
+      - Change the problem:
+          - scenarios.md
+          - ingredients.md
+          - your-own-problem.md
+      - Use market data:
+          - reading.md
+          - reading-bars.md
+          - backtest.md
+          - executor.md
+          - market-data.md
+  - Environments:
+      - Overview: environments.md
+      - Simulated:
+          - environments/execution.md
+          - environments/execution-discrete.md
+          - environments/fixed-horizon.md
+          - environments/participation.md
+          - environments/price-risk.md
+          - environments/randomized.md
+          - environments/hidden-flow.md
+          - environments/resilient.md
+          - environments/portfolio.md
+      - On recorded data:
+          - environments/replay.md
+          - OFIOrders-v0: orders.md
+  - Background:
+      - model.md
+      - solvers.md
+      - paper.md
+      - leaderboard.md
+      - performance.md
+      - development.md
+  - Reference:
+      - Overview: reference/index.md
+      - reference/commands.md
+      - reference/ofi_gym.md
+      - reference/market.md
+      - reference/ofi_baselines.md
+      - reference/ofi_agents.md
+      - reference/ofi_bench.md
+      - results.md
