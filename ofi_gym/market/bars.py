@@ -9,12 +9,14 @@ from typing import Any, Self
 import numpy as np
 
 from ofi_gym.market import clock
+from ofi_gym.market.calendar import Calendar, exchange_zone, within
 
 Array = np.ndarray
 
 PRICES = ("open", "high", "low", "close")
 NUMBERS = (*PRICES, "volume", "vwap", "buy_volume")
 LONG_WINDOW = 64
+_JUMP = 1.22  # a 5-for-4 split is the smallest that is usual
 
 
 def trailing_sum(values: Array, window: int) -> Array:
@@ -36,7 +38,8 @@ class Bars:
     """`times` are the bars' opens in UTC, rising. Gaps stay gaps, and a bar may have no volume.
 
     `vwap` is a bar's own mean price and `buy_volume` what takers bought, NaN where the source has none. `length`
-    defaults to the commonest step between bars. `timezone` and `session` say where days begin. `extra` holds the
+    defaults to the commonest step between bars. `timezone` is the market's, and `zone_is_assumed` says that neither
+    the file nor the user named one. `session` and `exchange` bound the hours of the `calendar`. `extra` holds the
     user's own columns, each known when its bar has closed. `notes` tell how the data was read, and `warnings`
     what looks wrong in it.
     """
@@ -57,6 +60,8 @@ class Bars:
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     made_up: bool = False
+    exchange: str | None = None
+    zone_is_assumed: bool = False
 
     def __post_init__(self) -> None:
         times = np.asarray(self.times, clock.TIME)
@@ -106,25 +111,46 @@ class Bars:
         return self[: int(np.searchsorted(self.times, clock.moment(time, self.timezone)))]
 
     def in_session(self, session: str) -> Self:
-        """The bars that open within hours such as "09:30-16:00", on the clock of `timezone`."""
-        inside = clock.trading_days(self.times, self.timezone, session)[2]
+        """The bars that open within hours such as "09:30-16:00" or "09:30-11:30,13:00-15:00", in `timezone`."""
+        inside = within(self.times, self.timezone, session)
+        return self._kept(inside, f"{session} {self.timezone}").replace(session=session)
+
+    def on_exchange(self, name: str) -> Self:
+        """The bars that open within the hours of an exchange such as "XNYS", on its clock and with its holidays."""
+        zone = exchange_zone(name)
+        if self.length > clock.DAY / 2:  # a day's bar may be stamped at any hour
+            return self.replace(exchange=name, timezone=zone)
+        bars = self._kept(within(self.times, zone, exchange=name), f"the hours of {name}")
+        return bars.replace(exchange=name, timezone=zone)
+
+    def _kept(self, inside: Array, hours: str) -> Self:
         if not inside.any():
-            raise ValueError(f"No bar opens within {session} on the clock of {self.timezone}.")
-        note = f"Left out {len(self) - inside.sum():,} bars outside {session} {self.timezone}."
-        return self[inside].replace(session=session, notes=(*self.notes, note))
+            raise ValueError(f"No bar opens within {hours}. Are the file's times on another clock?")
+        lost = float(ratio(self.volume[~inside].sum(), self.volume.sum()))
+        warning = (
+            f"{lost:.0%} of the volume lies outside {hours}, and is left out. If the file's times are on another "
+            "clock than the market's, give its time zone with --file-timezone."
+        )
+        note = f"Left out {len(self) - inside.sum():,} bars outside {hours}."
+        return self[inside].replace(notes=(*self.notes, note), warnings=(*self.warnings, *[warning] * (lost > 0.5)))
 
     @property
     def minutes(self) -> float:
         return float(self.length / clock.MINUTE)
 
     @cached_property
-    def dates(self) -> Array:
-        """The trading day of each bar."""
-        return clock.trading_days(self.times, self.timezone, self.session)[0]
+    def calendar(self) -> Calendar:
+        """When this market trades, as each day's earlier days show it."""
+        return Calendar(self.times, self.length, self.timezone, self.session, self.exchange, self.volume > 0)
 
     @cached_property
+    def dates(self) -> Array:
+        """The trading day of each bar."""
+        return self.days[self.calendar.day]
+
+    @property
     def days(self) -> Array:
-        return np.unique(self.dates)
+        return self.calendar.days
 
     @property
     def price(self) -> Array:
@@ -137,6 +163,11 @@ class Bars:
         """In basis points, from the close before. After a gap, from the bar's own open."""
         follows = np.append(False, np.diff(self.times) <= self.length)
         return 1e4 * (self.close / np.where(follows, np.roll(self.close, 1), self.open) - 1)
+
+    @property
+    def jumps(self) -> Array:
+        """The numbers of the bars after which the price jumps as far as at a split."""
+        return np.flatnonzero(np.abs(np.log(self.close[:-1] / self.open[1:])) > np.log(_JUMP))
 
     @property
     def imbalance_is_estimate(self) -> bool:
@@ -162,6 +193,7 @@ class Bars:
             f"{name}: {len(self):,} bars of {self.minutes:g} min on {len(self.days):,} day(s), "
             f"{self.days[0]} to {self.days[-1]} ({hours})",
             f"Volume {self.volume.sum():,.12g}; {(self.volume == 0).sum():,} bars have none. Imbalance is {source}.",
+            self.calendar.describe(),
             *self.notes,
             *(f"Warning: {warning}" for warning in self.warnings),
         ]
