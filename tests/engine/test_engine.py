@@ -80,8 +80,8 @@ with mock.patch.object(caching, "FunctionCache", Renamed):
     env.reset(seed=0)
     assert float(printed) == env.step([0.0])[1]
     assert {path.name.split("_")[0] for path in tmp_path.rglob("*.nbi")} == {
-        "blocks.start",
-        "blocks.step",
-        "passes.passes",
+        "kernels.start",
+        "kernels.step",
+        "loops.loops",
     }
-    assert len(list(tmp_path.rglob("passes*.nbi"))) == 1, "only the problem in use is compiled"
+    assert len(list(tmp_path.rglob("loops*.nbi"))) == 1, "only the problem in use is compiled"

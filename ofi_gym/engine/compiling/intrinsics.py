@@ -7,7 +7,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-# Lanes per pass, so that all passes over a block find it in the first-level cache.
+# Lanes in a block, so that all loops over a block find it in the first-level cache.
 BLOCK = 256
 CACHE_LINE = 64
 
@@ -38,7 +38,8 @@ def nonzero_bits(typing_context: Any, values: Any, first: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         kind = ir.VectorType(ir.DoubleType(), 64)
-        place = builder.bitcast(_entry(context, builder, signature, arguments), kind.as_pointer())
+        data = context.make_array(values)(context, builder, arguments[0]).data
+        place = builder.bitcast(builder.gep(data, [arguments[1]]), kind.as_pointer())
         return builder.bitcast(builder.fcmp_unordered("!=", builder.load(place, align=8), kind(None)), ir.IntType(64))
 
     return types.uint64(values, types.intp), generate
@@ -68,27 +69,3 @@ def call(typing_context: Any, address: Any, arguments: Any) -> Any:
         return context.get_dummy_value()
 
     return types.void(types.int64, arguments), generate
-
-
-@intrinsic
-def fetch_add(typing_context: Any, counters: Any, index: Any, amount: Any) -> Any:
-    """Add to an entry of an int64 array atomically, and return what it held."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.atomic_rmw("add", _entry(context, builder, signature, arguments), arguments[2], "seq_cst")
-
-    return types.int64(counters, types.intp, types.int64), generate
-
-
-@intrinsic
-def peek(typing_context: Any, counters: Any, index: Any) -> Any:
-    """Read an entry that other threads change with `fetch_add`."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load_atomic(_entry(context, builder, signature, arguments), "seq_cst", 8)
-
-    return types.int64(counters, types.intp), generate
-
-
-def _entry(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    return builder.gep(context.make_array(signature.args[0])(context, builder, arguments[0]).data, [arguments[1]])

@@ -1,6 +1,6 @@
 """The natively batched environment."""
 
-from typing import Any
+from typing import Any, Self
 
 import gymnasium as gym
 import numpy as np
@@ -14,7 +14,6 @@ from ofi_gym.engine.problem.registry import make_problem
 from ofi_gym.engine.simulating import bookkeeping
 from ofi_gym.engine.simulating.base import Outcome
 from ofi_gym.engine.simulating.factory import make_simulator
-from ofi_gym.engine.simulating.reuse import FinalObservations
 
 Array = np.ndarray
 
@@ -50,6 +49,13 @@ class ExecutionVectorEnv(VectorEnv):
             problem = problem.limited_to(checks.integer("max_episode_steps", max_episode_steps, 1))
         self._set_up(Codec(problem, normalize), num_envs, _checked_mode(autoreset_mode), render_mode, shared_noise)
 
+    @classmethod
+    def from_codec(cls, codec: Codec, num_envs: int, mode: AutoresetMode, shared_noise: int = 1) -> Self:
+        """A batch with the problem and the spaces of a codec that is already at hand."""
+        envs = cls.__new__(cls)
+        envs._set_up(codec, num_envs, mode, None, shared_noise)
+        return envs
+
     def _set_up(
         self, codec: Codec, num_envs: int, mode: AutoresetMode, render_mode: str | None = None, shared_noise: int = 1
     ) -> None:
@@ -67,7 +73,6 @@ class ExecutionVectorEnv(VectorEnv):
         self.single_action_space = self.codec.action_space
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
-        self._finals = FinalObservations()
         self._trail = rendering.Trail(self.simulator) if render_mode else None
         self._waiting: Array | None = np.ones(self.num_envs, bool)  # lanes that need a reset, if any do
 
@@ -116,13 +121,20 @@ class ExecutionVectorEnv(VectorEnv):
         for row, key, mask_key in self._info_keys:
             info[key], info[mask_key] = summary[row], ended
         if self.simulator.rules.same_step:
-            final_obs = self._finals.of(final, ended)
+            final_obs = _of_ended_lanes(final, ended)
             same_step = {"final_obs": final_obs, "_final_obs": ended, "final_info": info, "_final_info": ended}
             return observations, rewards, terminated, truncated, same_step
         return observations, rewards, terminated, truncated, info
 
     def render(self) -> Any:
         return self._trail.draw(self.render_mode) if self._trail else None
+
+
+def _of_ended_lanes(observations: Array, ended: Array) -> Array:
+    """Gymnasium's `final_obs`: an array of objects, with an observation for each lane that ended, and else None."""
+    lanes, entries = ended.nonzero()[0], np.empty(len(ended), object)
+    entries[lanes] = np.fromiter(observations.take(lanes, 0), object, len(lanes))
+    return entries
 
 
 def _checked_mode(mode: AutoresetMode | str) -> AutoresetMode:

@@ -99,6 +99,9 @@ class Transferred:
     def __init__(self, policy: Any, made_for: Any, run_in: Any) -> None:
         self.policy, self._source, self._target = policy, codec_of(made_for), codec_of(run_in)
         source, target = self._source, self._target
+        if source.choices != target.choices:
+            own, due = (", ".join(each.choices or ["rates"]) for each in (source, target))
+            raise ValueError(f"The policy's actions are {own}, and this environment's are {due}.")
         # A policy for a family of markets is told the parameters of the one it runs in.
         self._told = {name: value for name, value in target.problem.parameters.items() if isinstance(value, float)}
         available = dict.fromkeys(self._told) | {column.name: column.size for column in target.columns}

@@ -11,7 +11,6 @@ from ofi_gym.engine.problem.protocol import Step
 from ofi_gym.engine.simulating import bookkeeping, noise
 from ofi_gym.engine.simulating.base import Outcome, Simulator
 from ofi_gym.engine.simulating.bookkeeping import COSTS, COUNTER, LIMIT, STEP, clipped
-from ofi_gym.engine.simulating.lookahead import NO_CURSOR
 
 Array = np.ndarray
 
@@ -53,8 +52,8 @@ def _hold(bounds: Array, rates: Array, out: Array) -> None:
 
 
 @kernel
-def _draw(ledger: Array, shocks: Array, normals: int, cursor: Array) -> None:
-    noise.draw_shocks(ledger[COUNTER].view(np.uint64), shocks, normals, cursor)
+def _draw(ledger: Array, shocks: Array, normals: int) -> None:
+    noise.draw_shocks(ledger[COUNTER].view(np.uint64), shocks, normals)
 
 
 @kernel
@@ -219,7 +218,7 @@ class ArraySimulator(Simulator):
             first, booked = self._begin(waiting), self._ledger[:, waiting]
             first = [np.copy(each) for each in first]
         shocks = np.empty((int(self.rules.shocks), self.lanes))
-        _draw(self._ledger, shocks, int(self.rules.normals), NO_CURSOR)
+        _draw(self._ledger, shocks, int(self.rules.normals))
         self.state = self._book(self._kind.step(self._constants, self._state, self._rates(decoded), shocks))
         if waiting is not None:
             self._results[:, waiting], self._ledger[LIMIT, waiting] = 0.0, np.inf

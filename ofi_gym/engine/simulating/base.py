@@ -49,6 +49,8 @@ class Simulator(ABC):
             dt=self.problem.step_length,
             forced_rate=scales.forced_rate or 0.0,
             stride=stride,
+            actions=len(codec.rate_bounds),
+            columns=len(codec.names),
             parts=len(self.problem.cost_parts) or 1,
             normals=self.problem.n_shocks,
             shocks=self.problem.n_shocks + self.problem.n_uniforms,

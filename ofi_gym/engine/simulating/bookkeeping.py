@@ -10,19 +10,24 @@ from ofi_gym.engine.simulating import noise
 
 Array = np.ndarray
 
-# Rows of a ledger, with a column for each lane. The bits of the first two are unsigned integers'.
+# Rows of a ledger, which has a column for each lane. The bits of the first two are unsigned integers'.
 ORIGIN, COUNTER, STEP, LIMIT, COSTS = range(5)
 ENDED = -1.0  # the limit of a lane that waits for its next episode
 NO_RESET, NEXT_STEP, SAME_STEP = range(3)
 
 
 class Rules(NamedTuple):
-    """With `forced`, a lane past its limit goes on at `forced_rate`. Each start adds `stride` to the episode."""
+    """With `forced`, a lane past its limit goes on at `forced_rate`. Each start adds `stride` to the episode.
+
+    A lane has so many `actions`, observed `columns`, `parts` of its cost and `shocks`. The first shocks are `normals`.
+    """
 
     steps: float = 0.0
     dt: float = 0.0
     forced_rate: float = 0.0
     stride: float = 0.0
+    actions: float = 0.0
+    columns: float = 0.0
     parts: float = 0.0
     normals: float = 0.0
     shocks: float = 0.0

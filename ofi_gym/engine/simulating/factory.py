@@ -4,11 +4,11 @@ from ofi_gym.engine.problem.codec import Codec
 from ofi_gym.engine.simulating.arrays import ArraySimulator
 from ofi_gym.engine.simulating.base import Simulator
 from ofi_gym.engine.simulating.bookkeeping import NO_RESET
-from ofi_gym.engine.simulating.compiled import BlockSimulator
+from ofi_gym.engine.simulating.compiled import CompiledSimulator
 
 
 def make_simulator(
     codec: Codec, lanes: int, autoreset: int = NO_RESET, stride: int = 1, forced: bool = False
 ) -> Simulator:
-    kind = ArraySimulator if codec.problem.state_type is None else BlockSimulator
+    kind = ArraySimulator if codec.problem.state_type is None else CompiledSimulator
     return kind(codec, lanes, autoreset, stride, forced)

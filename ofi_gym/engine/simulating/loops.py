@@ -1,4 +1,4 @@
-"""A problem's own functions, compiled into passes over a block of lanes. `blocks` calls them by address.
+"""A problem's own functions, compiled into loops over a block of lanes. `kernels` calls them by address.
 
 A block holds the ledger's rows and then the state's, a fixed `WIDTH` apart. So the compiler knows that they do not
 overlap, and vectorises the loops.
@@ -15,65 +15,62 @@ import numpy as np
 from ofi_gym.engine.compiling import jit, records
 from ofi_gym.engine.compiling.intrinsics import BLOCK, pointers_are_distinct
 from ofi_gym.engine.simulating.bookkeeping import COSTS, COUNTER, LIMIT, STEP
-from ofi_gym.engine.simulating.lookahead import STRIP, fetch_more
 
 # Rows a power of two apart would compete for the same cache sets.
 WIDTH = BLOCK + 8
+# QUICK counts the step, takes it where the episode goes on, and marks the other lanes as DONE. It vectorises.
+# FULL takes the step of the lanes in ENDING, and START begins those in STARTING. Two SHOW float32 or float64.
 QUICK, FULL, START, TO_RATE, SHOW_SINGLE, SHOW_DOUBLE = range(6)
-# Rows of a thread's workspace, which begins with the cursor of `lookahead`. After the rates come the shocks.
-CURSOR, LIST, DONE, ELAPSED, RATES = range(5)
+# Rows of a thread's workspace. The first two are lists of lanes, and after the rates come the shocks.
+ENDING, STARTING, DONE, ELAPSED, RATES = range(5)
 
 _DOUBLES = numba.types.CPointer(numba.float64)
 _SIGNATURE = numba.void(numba.int64, numba.int64, _DOUBLES, _DOUBLES, _DOUBLES, _DOUBLES)
-# Stands for a problem's functions, loaders and row numbers, which `compile_passes` binds.
+# Stands for a problem's functions, loaders and row numbers, which `compile_loops` binds.
 own: Any = None
 
 
-def _passes(kind: int, count: int, constants: Any, block: Any, work: Any, out: Any) -> None:
+def _loops(loop: int, count: int, constants: Any, block: Any, work: Any, out: Any) -> None:
     """The scaling of the columns lies just before the constants. `out` is where rewards or observations go.
 
-    Each pass loads the constants itself, and so only those that it uses.
+    Each loop loads the constants itself, and so only those that it uses.
     """
     pointers_are_distinct()
-    if kind == QUICK:  # count the step, and take it where the episode goes on; DONE marks the other lanes
+    if loop == QUICK:
         quick = own.load_quick_constants(constants, 0)
-        for first in range(0, count, STRIP):
-            fetch_more(work)
-            for i in range(first, min(first + STRIP, count)):
-                state, shocks = own.load_state(block, own.STATE + i), own.load_shocks(work, own.SHOCKS + i)
-                step = own.step(quick, state, own.load_rate(work, RATES * WIDTH + i), shocks)
-                block[STEP * WIDTH + i] = steps = block[STEP * WIDTH + i] + 1
-                goes = (not step.done) & (steps < block[LIMIT * WIDTH + i])
-                own.store_state(block, own.STATE + i, step.state, goes)
-                out[i] = 0.0 - own.add_costs(block, COSTS * WIDTH + i, step.cost, goes)
-                work[DONE * WIDTH + i] = 0.0 if goes else 1.0
-    elif kind == FULL:
+        for i in range(count):
+            state, shocks = own.load_state(block, own.STATE + i), own.load_shocks(work, own.SHOCKS + i)
+            step = own.step(quick, state, own.load_rate(work, RATES * WIDTH + i), shocks)
+            block[STEP * WIDTH + i] = steps = block[STEP * WIDTH + i] + 1
+            goes = (not step.done) & (steps < block[LIMIT * WIDTH + i])
+            own.store_state(block, own.STATE + i, step.state, goes)
+            out[i] = 0.0 - own.add_costs(block, COSTS * WIDTH + i, step.cost, goes)
+            work[DONE * WIDTH + i] = 0.0 if goes else 1.0
+    elif loop == FULL:
         p = own.load_constants(constants, 0)
         for place in range(count):
-            fetch_more(work)
-            i = int(work[LIST * WIDTH + place])
+            i = int(work[ENDING * WIDTH + place])
             state, shocks = own.load_state(block, own.STATE + i), own.load_shocks(work, own.SHOCKS + i)
             last = own.step(p, state, own.load_rate(work, RATES * WIDTH + i), shocks)
             own.store_state(block, own.STATE + i, last.state, None)
             out[i] = 0.0 - own.add_costs(block, COSTS * WIDTH + i, last.cost, None)
             work[DONE * WIDTH + i] = last.done
             work[ELAPSED * WIDTH + i] = last[-1] if len(last) > 3 else 1.0  # Numba leaves a default out
-    elif kind == START:
+    elif loop == START:
         p = own.load_constants(constants, 0)
         for place in range(count):
-            fetch_more(work)
-            i = int(work[LIST * WIDTH + place])
+            i = int(work[STARTING * WIDTH + place])
             key = np.float64(block[COUNTER * WIDTH + i]).view(np.uint64)
             own.store_state(block, own.STATE + i, own.start(p, key), None)
-    elif kind >= SHOW_SINGLE:
+    elif loop == SHOW_SINGLE:
         p, scaling = own.load_constants(constants, 0), own.load_scaling(constants, own.SCALING)
-        for first in range(0, count if kind == SHOW_SINGLE else 0, STRIP):
-            fetch_more(work)
-            for i in range(first, min(first + STRIP, count)):
-                own.show_single(out, i, own.observe(p, own.load_state(block, own.STATE + i)), scaling)
-        for i in range(count if kind == SHOW_DOUBLE else 0):
+        for i in range(count):
+            own.show_single(out, i, own.observe(p, own.load_state(block, own.STATE + i)), scaling)
+    elif loop == SHOW_DOUBLE:
+        p, scaling = own.load_constants(constants, 0), own.load_scaling(constants, own.SCALING)
+        for i in range(count):
             own.show_double(out, i, own.observe(p, own.load_state(block, own.STATE + i)), scaling)
-    else:
+    elif loop == TO_RATE:
         p = own.load_constants(constants, 0)
         for i in range(count):
             seen = own.observe(p, own.load_state(block, own.STATE + i))
@@ -85,10 +82,10 @@ def _action_as_it_is(p: Any, seen: Any, action: Any) -> Any:
 
 
 @functools.cache
-def compile_passes(
+def compile_loops(
     functions: tuple[Any, ...], constants: Any, quick_constants: Any, state: Any, rate: Any, sizes: tuple[Any, ...]
 ) -> Any:
-    """The passes of a problem. The records are given as their `records.shape_of`."""
+    """The loops of a problem. The records are given as their `records.shape_of`."""
     kept, rates, shocks, parts, columns = sizes
     start, step, observe, to_rate = (jit.inline(function or _action_as_it_is) for function in functions)
     bound = types.ModuleType(__name__)
@@ -112,10 +109,10 @@ def compile_passes(
         STATE=(COSTS + parts) * WIDTH,
         SHOCKS=(RATES + rates) * WIDTH,
     )
-    passes = types.FunctionType(_passes.__code__, globals() | {"own": bound})
+    loops = types.FunctionType(_loops.__code__, globals() | {"own": bound})
     homes = [f"{each.__module__}.{each.__qualname__}" for each in (start, step, observe, to_rate)]
     # A user's functions can draw on anything, so a cache could not tell when it is stale.
     ours = all(home.startswith("ofi_gym.") for home in homes)
     form = (homes, constants, state, rate, sizes, [jit.digest(each) for each in (start, step, observe) if ours])
-    passes.__qualname__ = f"passes_{zlib.crc32(repr(form).encode()):08x}"
-    return jit.callback(passes, _SIGNATURE, cache=ours)
+    loops.__qualname__ = f"loops_{zlib.crc32(repr(form).encode()):08x}"
+    return jit.callback(loops, _SIGNATURE, cache=ours)

@@ -10,9 +10,8 @@ import numpy as np
 from numba.extending import overload
 from numpy import float32, int32, uint64
 
-from ofi_gym.engine.compiling.intrinsics import scratch
+from ofi_gym.engine.compiling.intrinsics import BLOCK, scratch
 from ofi_gym.engine.compiling.jit import helper, inline, kernel
-from ofi_gym.engine.simulating.lookahead import STRIP, fetch_more
 
 _GOLDEN = uint64(0x9E3779B97F4A7C15)
 _SIDE_SALT = uint64(0xD1B54A32D192ED03)
@@ -97,15 +96,15 @@ def draw_alone(counter: float, shocks: np.ndarray, normals: int) -> float:
 
 
 @helper
-def draw_shocks(counters: np.ndarray, shocks: np.ndarray, normals: int, cursor: np.ndarray) -> None:
-    """Fill each row of `shocks`. The first moves the counters on a step. `cursor` is that of `lookahead`.
+def draw_shocks(counters: np.ndarray, shocks: np.ndarray, normals: int) -> None:
+    """Move the counters on a step, and fill the rows of `shocks`: so many `normals`, and then uniforms.
 
     The loops are short on purpose: the processor overlaps their iterations, and those in single precision get
     twice the vector lanes.
     """
     radial, angular, radii, ratios = scratch(int32), scratch(int32), scratch(float32), scratch(float32)
-    for first in range(0, len(counters), STRIP):
-        part = counters[first : first + STRIP]
+    for first in range(0, len(counters), BLOCK):
+        part = counters[first : first + BLOCK]
         for i in range(len(part)):
             part[i] += _GOLDEN
         for row in range(normals, len(shocks)):
@@ -114,19 +113,16 @@ def draw_shocks(counters: np.ndarray, shocks: np.ndarray, normals: int, cursor: 
                 out[i] = _uniform(part[i], row)
         for row in range(normals):
             out = shocks[row, first:]
-            fetch_more(cursor)
             if row == 0:
                 for i in range(len(part)):
                     radial[i], angular[i] = halves(part[i])
             else:
                 for i in range(len(part)):
                     radial[i], angular[i] = halves(_side_counter(part[i], row - 1))
-            fetch_more(cursor)
             for i in range(len(part)):
                 radii[i], ratios[i] = _split(radial[i])
             for i in range(len(part)):
                 radii[i] = _squared_radius(radii[i], ratios[i])
-            fetch_more(cursor)
             for i in range(len(part)):
                 radii[i] = np.sqrt(radii[i]) * sine(angular[i])
             for i in range(len(part)):

@@ -1,24 +1,16 @@
 """Threads for large batches. Numba's own pools do not all survive a fork, so these are plain Python's."""
 
+import contextlib
 import os
 import threading
-import time
+from collections.abc import Callable
 from queue import SimpleQueue
-from typing import Any
-
-import numpy as np
 
 from ofi_gym import checks
-from ofi_gym.engine.simulating import kernels
 
 # Below this, waking a thread takes longer than the work it would be given.
 MIN_LANES_PER_THREAD = 16_384
 MAX_THREADS = 64
-_inboxes: list[SimpleQueue[tuple[Any, ...]]] = []
-_bell = np.zeros(1, np.int64)  # it counts the steps that have begun
-
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_inboxes.clear)
 
 
 def thread_count(lanes: int) -> int:
@@ -35,26 +27,65 @@ def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def _help(inbox: SimpleQueue[tuple[Any, ...]]) -> None:
+class _Share:
+    """A part of a step, done once by whichever thread comes first. Any other waits for it."""
+
+    def __init__(self, work: Callable[[], int]) -> None:
+        self._work: Callable[[], int] | None = work
+        self._lock = threading.Lock()
+        self.result = 0
+        self.error: BaseException | None = None
+
+    def finish(self) -> None:
+        with self._lock:
+            work, self._work = self._work, None
+            if work:
+                try:
+                    self.result = work()
+                except BaseException as error:
+                    self.error = error
+
+
+_inboxes: list[SimpleQueue[_Share]] = []
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_inboxes.clear)
+
+
+def _help(inbox: SimpleQueue[_Share]) -> None:
     while True:
-        kernels.step_lanes(*inbox.get())
+        inbox.get().finish()
 
 
-def step_together(arguments: Any, lanes: int, threads: int) -> int:
-    """`blocks.step_lanes` on the calling thread and its helpers. Return how many episodes ended, or −1."""
-    while len(_inboxes) < threads - 1:
-        inbox: SimpleQueue[tuple[Any, ...]] = SimpleQueue()
-        try:
+def _hire(helpers: int) -> None:
+    with contextlib.suppress(RuntimeError):  # the system allows no more, and the caller does the rest itself
+        while len(_inboxes) < helpers:
+            inbox: SimpleQueue[_Share] = SimpleQueue()
             threading.Thread(target=_help, args=(inbox,), name="ofi-gym", daemon=True).start()
-        except RuntimeError:  # the system allows no more; the caller does the rest itself
-            break
-        _inboxes.append(inbox)
-    tickets = np.zeros(kernels.SHARES + threads, np.int64)
-    for thread, inbox in enumerate(_inboxes[: threads - 1], 1):
-        inbox.put((*arguments, tickets, _bell, thread))
-    own_call = (*arguments, tickets, _bell, 0)
-    while (finished := kernels.step_lanes(*own_call)) < lanes:
-        if finished < 0:
-            return finished
-        time.sleep(1e-5)  # a helper lost its core in the middle of a chunk
-    return int(tickets[kernels.ENDINGS])
+            _inboxes.append(inbox)
+
+
+def _finish_all(shares: list[_Share]) -> None:
+    try:
+        for share in shares:
+            share.finish()
+    except BaseException:  # as from Ctrl-C
+        _finish_all(shares)
+        raise
+
+
+def sum_together(works: list[Callable[[], int]]) -> int:
+    """Do the works on the calling thread and its helpers. All have ended before this returns, or raises."""
+    _hire(len(works) - 1)
+    shares = [_Share(work) for work in works]
+    try:
+        for inbox, share in zip(_inboxes, shares[1:], strict=False):
+            inbox.put(share)
+        _finish_all(shares)
+    except BaseException:
+        _finish_all(shares)
+        raise
+    for share in shares:
+        if share.error:
+            raise share.error
+    return sum(share.result for share in shares)

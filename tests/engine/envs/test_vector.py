@@ -143,3 +143,21 @@ def test_idle_fields_are_those_that_a_step_leaves_alone(env_id, monkeypatch):
     assert problem.idle_fields
     monkeypatch.setattr(type(problem), "idle_fields", {})
     assert np.array_equal(states()[1], without_them, equal_nan=True)
+
+
+@pytest.mark.parametrize("lanes", [64, 40_000])
+def test_results_are_the_users_own_to_edit_and_drop(lanes):
+    def spoil(value):
+        if isinstance(value, dict | tuple) or getattr(value, "dtype", None) == np.dtype(object):
+            for each in value.values() if isinstance(value, dict) else value:
+                spoil(each)
+        elif value is not None:
+            value[...] = 1
+
+    edited, untouched = (make_vec(lanes=lanes, x0=(0.01, 1), autoreset_mode="SameStep") for _ in range(2))
+    edited.reset(seed=0), untouched.reset(seed=0)
+    for _ in range(6):
+        ours, theirs = (envs.step(np.zeros((lanes, 1), np.float32)) for envs in (edited, untouched))
+        assert_same(first_lanes(ours), first_lanes(theirs))
+        spoil(ours)
+        del ours

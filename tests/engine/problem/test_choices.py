@@ -83,6 +83,11 @@ def test_choices_are_evaluated_and_recorded():
             env.unwrapped.step(action)
 
 
+def test_a_policy_of_rates_is_not_transferred_to_choices():
+    with pytest.raises(ValueError, match="actions are rates, and this environment's are normal, first"):
+        ofi_gym.Transferred(lambda seen: seen[:, :1], gym.make("OFIExecution-v0"), gym.make("Lottery-v0"))
+
+
 @pytest.mark.parametrize(
     ("changes", "cause"),
     [
