@@ -1,8 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST := OMP_NUM_THREADS=1 $(BIN)/pytest -q --numprocesses auto --maxprocesses 4 --dist worksteal
 ALGO ?= all
 
-.PHONY: demo test lint bench leaderboard scores
+.PHONY: demo test test-slow test-all docs lint bench leaderboard scores
 
 # A finished run is reused, and an interrupted one goes on.
 demo: .venv/installed-agents
@@ -10,7 +11,16 @@ demo: .venv/installed-agents
 	$(BIN)/ofi-gym benchmark runs/demo-paired dp receding-vwap vwap --episodes 10000 --out reports/demo --overwrite
 
 test: .venv/installed-dev
-	OMP_NUM_THREADS=1 $(BIN)/pytest -q --numprocesses auto --maxprocesses 4 --dist worksteal
+	$(PYTEST) -m "not slow"
+
+# The long integrations: notebooks, RL Zoo and full trainings.
+test-slow: .venv/installed-dev
+	$(PYTEST) -m slow
+
+test-all: test test-slow
+
+docs: .venv/installed-dev
+	$(BIN)/mkdocs build --strict
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

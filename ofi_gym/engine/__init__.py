@@ -1,1 +1,4 @@
-"""Batching, noise, spaces, the Gymnasium classes and evaluation, for any problem that follows `protocol`."""
+"""Runs any problem that follows the protocol, and knows none of them.
+
+Its rooms, each of which uses only those before it: `compiling`, `problem`, `simulating`, `envs`, `evaluating`.
+"""

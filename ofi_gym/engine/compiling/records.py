@@ -139,7 +139,7 @@ def storer(kept: tuple[bool, ...], stride: int, add: bool = False) -> Callable[.
     return intrinsic(typed)
 
 
-def shower(columns: int, kind: Any) -> Callable[..., Any]:
+def observation_writer(columns: int, kind: Any) -> Callable[..., Any]:
     """`show(pointer, lane, record, scaling)`: write that row of observations, whose entries are of this `kind`.
 
     `scaling` has the offset, gain, low and high of each column. Spare leaves of the record are dropped.

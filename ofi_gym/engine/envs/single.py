@@ -15,7 +15,7 @@ from ofi_gym.engine.simulating.factory import make_simulator
 
 
 class ExecutionEnv(gym.Env[np.ndarray, Any]):
-    """One episode at a time of the problem that `variant` names. docs/environments.md has a section for each.
+    """One episode at a time of the problem that `variant` names. docs/environments has a page for each.
 
     - **Observation**: the problem's columns.
     - **Action**: the rate, or rates, held for a step. Values outside the box are clipped.
