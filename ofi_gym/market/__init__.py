@@ -6,6 +6,7 @@ from ofi_gym.lazy import lazy_names
 
 if TYPE_CHECKING:
     from ofi_gym.market.bars import Bars
+    from ofi_gym.market.calendar import Calendar
     from ofi_gym.market.calibration import Calibration, OuFit, calibrate, fit_ou
     from ofi_gym.market.impact import estimate_impact
     from ofi_gym.market.made_up import synthetic_bars
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Bars",
+    "Calendar",
     "Calibration",
     "Orders",
     "OuFit",
@@ -45,6 +47,7 @@ __getattr__ = lazy_names(
     __name__,
     {
         "bars": ["Bars"],
+        "calendar": ["Calendar"],
         "calibration": ["Calibration", "OuFit", "calibrate", "diagnostics", "fit_ou"],
         "impact": ["estimate_impact"],
         "made_up": ["synthetic_bars"],

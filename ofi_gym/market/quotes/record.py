@@ -9,6 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from ofi_gym.market import clock
+from ofi_gym.market.calendar import Calendar, within
 from ofi_gym.market.tape import Reading
 
 Array = np.ndarray
@@ -34,8 +35,9 @@ class Quotes:
 
     Prices are whole numbers of `unit`, and a tick is `tick` units. If `names_venues`, `venue` tells whether a trade
     was on the venue of the bid (1), of the ask (2) or of both (3). `pauses` has a row of start and end for each halt
-    or gap in the quotes. `timezone` and `session` say where days begin. `extra` holds the user's own columns, each
-    known at its event. `counts` has the oddities found in reading, and `readings` the account of each file.
+    or gap. `timezone` is the market's, and `zone_is_assumed` says that neither the files nor the user named one.
+    `session` and `exchange` bound the hours of the `calendar`. `extra` holds the user's own columns, each known at
+    its event. `counts` has the oddities found in reading, and `readings` the account of each file.
     """
 
     times: Array
@@ -53,6 +55,8 @@ class Quotes:
     symbol: str | None = None
     timezone: str = "UTC"
     session: str | None = None
+    exchange: str | None = None
+    zone_is_assumed: bool = False
     names_venues: bool = False
     trades_are_estimates: bool = False
     made_up: bool = False
@@ -112,38 +116,29 @@ class Quotes:
         return self[: int(np.searchsorted(self.times, clock.moment(time, self.timezone).astype(TIME)))]
 
     def in_session(self, session: str) -> Self:
-        """The events within hours such as "09:30-16:00", on the clock of `timezone`."""
-        inside = self.replace(session=session)._by_minute(2)
-        if not inside.any():
-            raise ValueError(f"No event lies within {session} on the clock of {self.timezone}.")
-        note = f"Left out {len(self) - inside.sum():,} events outside {session} {self.timezone}."
+        """The events within hours such as "09:30-16:00" or "09:30-11:30,13:00-15:00", on the clock of `timezone`."""
+        inside, note = in_hours(self.times, self.timezone, session, None)
         return self[inside].replace(session=session, notes=(*self.notes, note))
 
     @cached_property
-    def _minutes(self) -> tuple[Array, tuple[Array, Array, Array]]:
-        """The first event of each minute that has any, and what the clock says of that minute."""
-        minutes = self.times.view(np.int64) // 60_000_000_000
-        firsts = np.flatnonzero(np.append(True, minutes[1:] != minutes[:-1]))
-        return firsts, clock.trading_days(self.times[firsts].astype(clock.TIME), self.timezone, self.session)
-
-    def _by_minute(self, part: int) -> Array:
-        firsts, told = self._minutes
-        return np.repeat(told[part], np.diff(firsts, append=len(self)))
+    def calendar(self) -> Calendar:
+        """When this market trades, as each day's earlier days show it. Its times are the minutes that have events."""
+        return Calendar(_minutes(self.times)[0], clock.MINUTE, self.timezone, self.session, self.exchange)
 
     @property
-    def dates(self) -> Array:
-        """The trading day of each event. `days` and `day_starts` say the same in far less memory."""
-        return self._by_minute(0)
-
-    @cached_property
     def days(self) -> Array:
-        return np.unique(self._minutes[1][0])
+        return self.calendar.days
 
     @cached_property
     def day_starts(self) -> Array:
         """The events of `days[k]` are those from `day_starts[k]` up to `day_starts[k + 1]`."""
-        firsts, (dates, _, _) = self._minutes
-        return np.append(firsts[np.searchsorted(dates, self.days)], len(self))
+        opens = self.calendar.times[self.calendar.starts[:-1]]
+        return np.append(np.searchsorted(self.times, opens.astype(TIME)), len(self))
+
+    @property
+    def dates(self) -> Array:
+        """The trading day of each event. `days` and `day_starts` say the same in far less memory."""
+        return np.repeat(self.days, np.diff(self.day_starts))
 
     @property
     def tick_size(self) -> float:
@@ -177,9 +172,27 @@ class Quotes:
             f"{self.days[0]} to {self.days[-1]} ({hours})",
             f"Tick {self.tick_size:.12g}. Volume {self.size.sum():,.12g}, "
             f"of which {self.size.sum(where=self.moves_queue):,.12g} may move a queue.",
+            self.calendar.describe(),
             *self.notes,
             *(f"Warning: {warning}" for warning in self.warnings),
         ]
         return "\n  ".join(lines)
 
     __repr__ = describe
+
+
+def _minutes(times: Array) -> tuple[Array, Array]:
+    """The minutes that have events, and the first event of each."""
+    minutes = times.view(np.int64) // 60_000_000_000
+    firsts = np.flatnonzero(np.append(True, minutes[1:] != minutes[:-1]))
+    return minutes[firsts].astype("M8[m]").astype(clock.TIME), firsts
+
+
+def in_hours(times: Array, timezone: str, session: str | None, exchange: str | None) -> tuple[Array, str]:
+    """Which events lie in the session and in the exchange's hours, and a note on the others."""
+    minutes, firsts = _minutes(times)
+    inside = np.repeat(within(minutes, timezone, session, exchange), np.diff(firsts, append=len(times)))
+    hours = " and ".join(filter(None, [session and f"{session} {timezone}", exchange and f"the hours of {exchange}"]))
+    if not inside.any():
+        raise ValueError(f"No event lies within {hours}. Are the files' times on another clock?")
+    return inside, f"Left out {len(times) - inside.sum():,} events outside {hours}."
