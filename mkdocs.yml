@@ -12,6 +12,8 @@ theme:
     - media: "(prefers-color-scheme: dark)"
       scheme: slate
 
+extra_css: [style.css]
+
 # With --strict, each of these warnings fails the build.
 validation:
   omitted_files: warn
@@ -39,8 +41,9 @@ plugins:
             members_order: alphabetical
             merge_init_into_class: true
             separate_signature: true
+            show_attribute_values: false
             show_bases: false
-            show_if_no_docstring: true
+            show_labels: false
             show_root_toc_entry: false
             show_signature_annotations: true
             show_source: false
