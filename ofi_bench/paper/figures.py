@@ -147,3 +147,4 @@ FIGURES: dict[str, Callable[[int], Figure]] = {
         trajectories,
     )
 }
+"""The paper's figures by name. Each is a function that takes a seed and returns a Matplotlib figure."""

@@ -11,7 +11,10 @@ _TRADING_DAY_MICROSECONDS = 23_400 * 10**6
 
 
 def synthetic_trades(days: int = 5, trades_per_day: int = 20_000, seed: int = 0, lean: float = 0.15) -> pl.DataFrame:
-    """Columns time, price, size and side. The chance of a buy wanders around a half, by about `lean`/2."""
+    """A table of made-up trades, with the columns time, price, size and side.
+
+    The chance of a buy wanders around a half, by about `lean`/2.
+    """
     count = checks.integer("days", days, 1) * checks.integer("trades_per_day", trades_per_day, 1)
     checks.integer("days × trades_per_day", count, 1, 100_000_000)
     generator = np.random.default_rng(seed)

@@ -25,7 +25,9 @@ class _Tables(NamedTuple):
 
 
 class Hjb:
-    """v(x, y) and the optimal rate α* ≥ 0, for any stationary impact, risk and leakage.
+    """The optimum in continuous time with no deadline, from the Hamilton–Jacobi–Bellman equation.
+
+    v(x, y) and the optimal rate α* ≥ 0, for any stationary impact, risk and leakage.
 
     The grid is refined until the estimated relative error of v, `error`, is below `tolerance`.
     """
@@ -49,6 +51,7 @@ class Hjb:
         return self._tables.apply(lambda table, x, y: table.grid.cubic(table.values, x, y), x, y)
 
     def rate(self, x: Any, y: Any) -> Array:
+        """The optimal selling rate at (x, y)."""
         return self._tables.apply(lambda table, x, y: table.grid.linear(table.rates, x, y), x, y)
 
     def _refine(self, domain: Domain) -> _Tables:

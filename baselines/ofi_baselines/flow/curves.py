@@ -27,11 +27,11 @@ class Curve(Strategy):
 
     @abstractmethod
     def inventory(self, time: Any, horizon: Any, x: Any) -> Array:
-        """x_t."""
+        """The inventory left at `time`, in a sale of x over `horizon`."""
 
     @abstractmethod
     def speed(self, time: Any, horizon: Any, x: Any) -> Array:
-        """α_t."""
+        """The selling rate at `time`, in a sale of x over `horizon`."""
 
     @abstractmethod
     def _integrals(self, horizon: Any, x: Any) -> tuple[Array, Array, Array]:
@@ -46,6 +46,7 @@ class Curve(Strategy):
         """The footprint of φ = α."""
 
     def rate(self, horizon: Any, x: Any, y: Any = 0.0, price: Any = None) -> Array:
+        """The selling rate now, with x to sell and `horizon` left."""
         return self.speed(0.0, horizon, x)
 
     def held_rate(self, horizon: Array, x: Array, y: Array, price: Array | None = None) -> Array:
@@ -54,7 +55,7 @@ class Curve(Strategy):
         return (x - self.inventory(duration, horizon, x)) / duration
 
     def trading_cost(self, horizon: Any, x: Any) -> Array:
-        """𝓘(T, x): impact plus risk."""
+        """The impact cost plus the risk cost of selling x over `horizon`: the paper's 𝓘."""
         problem = self.problem
         impact, mean, square = self._integrals(horizon, x)
         constant, linear, quadratic = problem.risk_weights
@@ -95,7 +96,7 @@ class Curve(Strategy):
         return imbalance.footprint_by_quadrature(self.problem.beta, time, leak)
 
     def information_cost(self, horizon: Any, x: Any, y: Any) -> Array:
-        """𝒪(T, x, y)."""
+        """The expected information cost of selling x over `horizon` from the imbalance y: the paper's 𝒪."""
         return imbalance.information_cost(self.problem, horizon, y, self.footprint(horizon, x))
 
     def moments(self, time: Any, horizon: Any, x: Any, y: Any) -> tuple[Array, Array]:
@@ -109,16 +110,22 @@ class Curve(Strategy):
         return imbalance.moments(self.problem, time, y, final * np.exp(-self.problem.beta * (time - active)))
 
     def value(self, horizon: Any, x: Any, y: Any) -> Array:
+        """The expected cost of selling x over `horizon` from the imbalance y."""
         return self.trading_cost(horizon, x) + self.information_cost(horizon, x, y)
 
 
 class Vwap(Curve):
-    """A steady rate: the paper's ML, which is myopically optimal for a risk that does not depend on x."""
+    """The solver for selling at a steady rate, which the paper calls ML.
+
+    Leaving the imbalance aside, this is optimal when the risk cost does not depend on the inventory.
+    """
 
     def inventory(self, time: Any, horizon: Any, x: Any) -> Array:
+        """The inventory left at `time`, in a sale of x over `horizon`."""
         return x * np.maximum(1 - np.divide(time, horizon), 0)
 
     def speed(self, time: Any, horizon: Any, x: Any) -> Array:
+        """The selling rate at `time`, in a sale of x over `horizon`."""
         return np.divide(x, horizon) * (np.asarray(time) <= horizon)
 
     def held_rate(self, horizon: Array, x: Array, y: Array, price: Array | None = None) -> Array:
@@ -140,17 +147,22 @@ class Vwap(Curve):
 
 
 class AlmgrenChriss(Curve):
-    """The hyperbolic curve with urgency √c: the paper's MH, which is myopically optimal for λ = cx²."""
+    """The solver for selling along a hyperbolic curve with the urgency √c, which the paper calls MH.
+
+    Leaving the imbalance aside, this is optimal for the risk cost cx².
+    """
 
     def __init__(self, problem: Any) -> None:
         super().__init__(problem)
         self.urgency = 0.0 if self.problem.risk == "none" else math.sqrt(self.problem.c)
 
     def inventory(self, time: Any, horizon: Any, x: Any) -> Array:
+        """The inventory left at `time`, in a sale of x over `horizon`."""
         k = self.urgency
         return x * np.exp(-k * time) * relaxed(2 * k, np.maximum(horizon - time, 0)) / relaxed(2 * k, horizon)
 
     def speed(self, time: Any, horizon: Any, x: Any) -> Array:
+        """The selling rate at `time`, in a sale of x over `horizon`."""
         k = self.urgency
         return self._height(horizon, x) * (np.exp(-k * time) + np.exp(-k * (2 * horizon - time)))
 
@@ -182,7 +194,10 @@ class AlmgrenChriss(Curve):
 
 
 class MyopicQuadratic(Curve):
-    """The parabola that ends at T̂ = min(T, 2√(x/c)): the paper's MQ, myopically optimal for λ = cx."""
+    """The solver for selling along a parabola that ends at T̂ = min(T, 2√(x/c)), which the paper calls MQ.
+
+    Leaving the imbalance aside, this is optimal for the risk cost cx.
+    """
 
     def __init__(self, problem: Any) -> None:
         super().__init__(problem)
@@ -192,14 +207,16 @@ class MyopicQuadratic(Curve):
         return sell_out_time(x, self.slope)
 
     def finish(self, horizon: Any, x: Any) -> Array:
-        """T̂."""
+        """The time T̂ at which the inventory is gone."""
         return np.maximum(np.minimum(horizon, self.longest_horizon(x)), 1e-300)
 
     def inventory(self, time: Any, horizon: Any, x: Any) -> Array:
+        """The inventory left at `time`, in a sale of x over `horizon`."""
         end = self.finish(horizon, x)
         return np.maximum(end - time, 0) * np.maximum(x / end - self.slope * np.asarray(time) / 4, 0)
 
     def speed(self, time: Any, horizon: Any, x: Any) -> Array:
+        """The selling rate at `time`, in a sale of x over `horizon`."""
         end = self.finish(horizon, x)
         return (x / end + self.slope * (end / 4 - np.asarray(time) / 2)) * (time <= end)
 

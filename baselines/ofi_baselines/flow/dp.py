@@ -28,9 +28,10 @@ ACCEPTED_ERROR = 5e-4
 
 
 class Dp:
-    """V, Q and the best rate by dynamic programming. `step` counts the steps taken, and matters by a deadline.
+    """The optimum of an environment of the paper's model, by dynamic programming on a grid.
 
-    `resolution` is the number of grid rows. `error` is the change of V at the start from a grid half as fine.
+    The methods take the inventory x, the imbalance y and, where there is a deadline, the number of steps taken.
+    `resolution` is the number of grid rows. `error` is the change of the starting value from a grid half as fine.
     With volume buckets, `history[t]` is the paper's v⁽ᵗ⁾ at the start, for the auxiliary horizon t.
     """
 
@@ -56,9 +57,11 @@ class Dp:
         self._tables = Widening(problem, self._refine)
 
     def value(self, x: Any, y: Any, step: Any = 0) -> Array:
+        """V: the least expected cost from this state on."""
         return self._tables.apply(Bellman.value, x, y, step)
 
     def rate(self, x: Any, y: Any, step: Any = 0) -> Array:
+        """The optimal selling rate in this state."""
         return self._tables.apply(Bellman.policy, x, y, step)
 
     def action_value(self, x: Any, y: Any, rate: Any, step: Any = 0) -> Array:
@@ -66,7 +69,7 @@ class Dp:
         return self._tables.apply(Bellman.action_value, x, y, step, rate)
 
     def advantage(self, x: Any, y: Any, rate: Any, step: Any = 0, best_rate: Any = None) -> Array:
-        """Q − V, which is never negative."""
+        """Q − V: what selling at `rate` for one step adds to the expected cost. It is never negative."""
         best_rate = self.rate(x, y, step) if best_rate is None else best_rate
         return self._tables.apply(Bellman.advantage, x, y, step, rate, best_rate)
 

@@ -105,17 +105,20 @@ class Riccati(Strategy):
         return out.reshape(-1, *horizon.shape)
 
     def coefficients(self, horizon: Any) -> Coefficients:
+        """The coefficients of the value as a quadratic in the state, with `horizon` left."""
         horizon = np.asarray(horizon, dtype=float)
         smooth = self._look_up("_smooth", horizon)
         values = Coefficients(*(each * horizon**power for each, power in zip(smooth, _POWERS, strict=True)))
         return values._replace(F=values.F + self._constant * horizon)
 
     def value(self, horizon: Any, x: Any, y: Any, price: Any = None) -> Array:
+        """The expected cost of selling x over `horizon` from the imbalance y."""
         k, s = self.coefficients(horizon), self.problem.s0 if price is None else price
         without_y = x * (k.A * x + k.D * s) + k.F + s * (k.G * s + k.H)
         return without_y + y * (k.B * y + (k.C * x + k.E * s))
 
     def rate(self, horizon: Any, x: Any, y: Any, price: Any = None) -> Array:
+        """The selling rate now, with x to sell and `horizon` left. It is negative where the strategy would buy."""
         horizon = np.asarray(horizon, dtype=float)
         on_x, on_y, on_price = self._look_up("_gain_table", horizon)
         return on_x * x / horizon + horizon * (on_y * y + on_price * (self.problem.s0 if price is None else price))

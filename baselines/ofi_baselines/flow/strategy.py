@@ -18,7 +18,7 @@ _CHUNK = 16
 
 
 class NoFiniteHorizon(NoSolution):
-    """The cost keeps falling as the horizon grows."""
+    """No horizon is best, because the cost keeps falling as the horizon grows."""
 
     def __init__(self) -> None:
         super().__init__(
@@ -76,7 +76,7 @@ class Strategy(ABC):
         return horizon
 
     def best_horizon(self, x: Any, y: Any, timing_cost: TimingCost | None = None) -> Array:
-        """T*(x, y), which minimises the value plus any timing cost Λ(T)."""
+        """The horizon T with the least expected cost from (x, y), counting `timing_cost(T)` too if it is given."""
         x, y = np.broadcast_arrays(np.asarray(x, dtype=float), np.asarray(y, dtype=float))
         if not ((x > 0).all() and np.isfinite(x).all() and np.isfinite(y).all()):
             raise ValueError("x must be positive and finite, and y finite.")

@@ -15,7 +15,10 @@ MIN_STEPS = 50
 
 @dataclass(frozen=True, eq=False)
 class OuFit:
-    """The standard errors allow for shocks that are not Gaussian. `residuals` are the standardised shocks."""
+    """The fitted reversion `beta` and volatility `sigma` of an Ornstein–Uhlenbeck process, with standard errors.
+
+    The standard errors allow for shocks that are not Gaussian. `residuals` are the standardised shocks.
+    """
 
     beta: float
     sigma: float
@@ -26,11 +29,15 @@ class OuFit:
 
     @property
     def stationary_sd(self) -> float:
+        """The standard deviation of the process in the long run."""
         return self.sigma / math.sqrt(2 * self.beta) if self.beta else math.inf
 
 
 def fit_ou(paths: Array | Sequence[Array], dt: float) -> OuFit:
-    """`paths` is one path sampled every `dt`, or a list of them, as for days; no step spans two."""
+    """Fit the Ornstein–Uhlenbeck process dY = −βY dt + σ dW by maximum likelihood.
+
+    `paths` is one path sampled every `dt`, or a list of them, as for days; no step spans two.
+    """
     dt = checks.number("dt", dt, 1e-300, 1e300)
     several = len(paths) > 0 and np.ndim(paths[0]) > 0
     arrays = [np.asarray(path, dtype=float) for path in (paths if several else [paths])]

@@ -32,7 +32,10 @@ PREFERENCES = {"kappa": 0.5, "c": 0.005}
 
 @dataclass(frozen=True, eq=False)
 class Calibration:
-    """`parameters` are the environment's keywords. `unit` is the shares in one unit of time and of inventory."""
+    """The model as `calibrate` fitted it to a tape. `save` writes it as a scenario.
+
+    `parameters` are the environment's keywords. `unit` is the shares in one unit of time and of inventory.
+    """
 
     tape: Tape
     flow: Flow
@@ -75,6 +78,7 @@ class Calibration:
         )
 
     def explain(self) -> list[str]:
+        """Sentences that say what the units and the fitted parameters mean."""
         p, fit, (low, high) = self.parameters, self.fit, checks.span(self.parameters["x0"])
         order = f"{low * self.unit:,.6g}" + f" to {high * self.unit:,.6g}" * (high > low)
         mechanical = math.isclose(p["eta"], self.memory * self.unit / self.daily_volume)
@@ -125,8 +129,9 @@ def calibrate(
 ) -> Calibration:
     """Fit the model to a `Tape`, or to anything that `read_trades` takes.
 
-    `memory` is the paper's a: the EWMA forgets at a/daily_volume per share. `unit` and `order_size` are in
-    shares. Only the first `train_fraction` of the volume is fitted. `keywords` override the environment's.
+    The imbalance is a moving average of the trades' signs, which forgets at the rate `memory` / `daily_volume` for
+    each share traded (`memory` is the paper's a). `unit` and `order_size` are in shares. Only the first
+    `train_fraction` of the volume is fitted. `keywords` override the environment's.
     """
     dt = make_problem(DEFAULT_ENV, **keywords).dt
     memory, train_fraction = (
