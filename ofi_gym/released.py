@@ -48,7 +48,7 @@ _LATER_MODULES = {
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Problem(ABC):  # noqa: B024
-    """The parameters of any of the paper's problems. docs/environments.md explains each field.
+    """The parameters of any of the paper's problems. docs/environments/ explains each field.
 
     The defaults are the paper's Table 1. `horizon`, `psi`, `price_sigma`, `n_rates`, `ranges` and `replay`
     each switch on one problem, and `current` is that problem.

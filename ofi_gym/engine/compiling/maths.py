@@ -19,6 +19,7 @@ _LOG_SERIES = tuple(2 / (2 * k + 1) for k in range(10))
 
 
 def where(condition: Any, yes: Any, no: Any) -> Any:
+    """`np.where` for a problem's step. It works on arrays, and on one lane's numbers in compiled code."""
     return np.where(condition, yes, no)
 
 

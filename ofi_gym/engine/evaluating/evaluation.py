@@ -29,7 +29,9 @@ _MANY_EPISODES_A_LANE = 1000
 
 @dataclass(frozen=True, eq=False)
 class Evaluation:
-    """Arrays with one entry per episode. An unfinished episode's figures include its forced sale.
+    """The costs that `evaluate` measured.
+
+    Arrays with one entry per episode. An unfinished episode's figures include its forced sale.
 
     `parts` splits the costs as the problem does. The three fields of the paper's split are NaN where it has another.
     """
@@ -44,10 +46,12 @@ class Evaluation:
 
     @property
     def mean(self) -> float:
+        """The mean cost of an episode."""
         return float(self.costs.mean())
 
     @property
     def standard_error(self) -> float:
+        """The standard error of `mean`."""
         return standard_error(self.costs)
 
     def __repr__(self) -> str:
@@ -70,9 +74,10 @@ class _Decisions(NamedTuple):
 
 
 class Decisions(_Decisions):
-    """One step of a batch of episodes, in model units: the state before it, and the rate asked for.
+    """One step of a batch of episodes, in model units, as `evaluate` shows it to `on_step`.
 
-    `state` is the problem's whole NamedTuple. `x` and `y` are its fields of those names, or NaN.
+    `episode` and `step` number each decision, and `rate` is what the policy asked for. `state` is the problem's whole
+    NamedTuple before the step. `x` and `y` are its fields of those names, or NaN.
     """
 
     state: Any = None

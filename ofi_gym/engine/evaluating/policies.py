@@ -50,7 +50,7 @@ def ask_lanes(batch: Any, method: str, *arguments: Any) -> list[Any]:
 
 
 def codec_of(env: Any) -> Codec:
-    """The codec of one of our environments, however it is wrapped or batched."""
+    """The `Codec` of an environment, however it is wrapped or batched. It converts the spaces to model units."""
     if isinstance(env, Codec):
         return env
     inner = getattr(env, "unwrapped", env)
