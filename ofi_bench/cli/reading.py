@@ -66,6 +66,19 @@ BARS = EVERY_FILE | {
     **{f"{role}_column": _column(f"the bars' {role}") for role in ("open", "high", "low", "close", "volume", "vwap")},
     "buy_volume_column": _column("what takers bought"),
 }
+QUOTES = EVERY_FILE | {
+    **{name: BARS[name] for name in ("session", "calendar", "extra")},
+    **{name: TRADES[name] for name in ("price_column", "size_column", "side_column", "buy_value", "sell_value")},
+    "flip_side": TRADES["flip_side"],
+    "bid_column": _column("best bids"),
+    "ask_column": _column("best asks"),
+    "bid_size_column": _column("the sizes at the bid"),
+    "ask_size_column": _column("the sizes at the ask"),
+    "tick_size": Annotated[float | None, typer.Option(help="The least step between quoted prices. Default: found.")],
+    "lot_size": Annotated[
+        float | None, typer.Option(help="What a quoted size of 1 stands for. Default: 1, or TAQ's round lot.")
+    ],
+}
 _ORDER = "order_"  # sets these apart from the options of bars, in a command that reads both
 ORDER_TABLE = {
     f"{_ORDER}id_column": _column("the orders' ids"),

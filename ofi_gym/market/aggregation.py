@@ -9,7 +9,8 @@ import numpy as np
 from ofi_gym import checks
 from ofi_gym.market import clock
 from ofi_gym.market.bars import Bars
-from ofi_gym.market.tape import Tape
+
+Array = np.ndarray
 
 _SECONDS = {"s|secs?|seconds?": 1, "|m|mins?|minutes?": 60, "h|hours?": 3600, "d|days?": 86_400}
 
@@ -27,31 +28,18 @@ def bar_length(length: Any) -> np.timedelta64:
     return np.timedelta64(round(checks.number("length, in minutes,", length, 1e-5, 1e5) * 60e6), "us")
 
 
-def bars_of(tape: Tape, length: Any) -> Bars:
-    length, parts = bar_length(length), []
-    for day in tape.days:
-        if day.times is None or day.prices is None:
-            lack = "prices" if day.prices is None else "times with a date that is sure (is --date-order needed?)"
-            raise ValueError(f"No bars can be made of {day.label}: its trades have no {lack}.")
-        used = (day.prices > 0) & (True if day.is_trade is None else day.is_trade)
-        parts.append((day.times[used].astype(clock.TIME), day.prices[used], day.volumes[used]))
-    times, prices, volumes = (np.concatenate(each) for each in zip(*parts, strict=True))
-    if not len(times):
-        raise ValueError("No bars can be made: no trade has a positive price.")
+def bars_of(times: Array, prices: Array, volumes: Array, length: Any, timezone: str) -> Bars:
+    """From trades with times in UTC, positive prices and signed volumes."""
+    length, times = bar_length(length), times.astype(clock.TIME)
     if (times[1:] < times[:-1]).any():
         order = np.argsort(times, kind="stable")
         times, prices, volumes = times[order], prices[order], volumes[order]
     # Bars begin at round times on the market's clock. Up to a quarter of an hour, those are UTC's too.
-    local = times if 15 * clock.MINUTE % length == 0 * length else clock.to_local(times, tape.timezone)
+    local = times if 15 * clock.MINUTE % length == 0 * length else clock.to_local(times, timezone)
     opens = times - (local - np.datetime64(0, "us")) % length
     starts = np.flatnonzero(np.append(True, opens[1:] > np.maximum.accumulate(opens)[:-1]))
     sizes = np.abs(volumes)
     volume = np.add.reduceat(sizes, starts)
-    notes = [
-        f"Made of {len(times):,} trades.",
-        *(line.strip() for each in tape.readings[:3] for line in each.describe()),
-    ]
-    unpriced = [f"{tape.trades - len(times):,} trades have no positive price, and are left out."]
     return Bars(
         opens[starts],
         prices[starts],
@@ -62,8 +50,5 @@ def bars_of(tape: Tape, length: Any) -> Bars:
         vwap=np.add.reduceat(sizes * prices, starts) / volume,
         buy_volume=np.add.reduceat(np.maximum(volumes, 0), starts),
         length=length,
-        symbol=next((reading.symbol for reading in tape.readings if reading.symbol), None),
-        timezone=tape.timezone,
-        notes=tuple(notes),
-        warnings=(*tape.warnings, *unpriced * (tape.trades > len(times))),
+        timezone=timezone,
     )

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 from typing import Any, ClassVar, Self
 
 from ofi_gym import checks
-from ofi_gym.market import clock
-from ofi_gym.market.text import zones
+from ofi_gym.market import zones
+from ofi_gym.market.calendar import exchange_zone, session_parts
 
 
 def flag(option: str) -> str:
@@ -28,11 +28,14 @@ class Options:
     date_order: str | None = None
     timezone: str | None = None
     encoding: str | None = None
+    file_timezone: str | None = None
     _used: set[str] = field(default_factory=set, init=False, repr=False, compare=False)
 
     # The options that it is an error to give in vain, and when they are. One command may give the same spellings
     # to two readers, so the others are let pass.
     IDLE: ClassVar[dict[str, str]] = dict.fromkeys(["buy_value", "sell_value"], "no side has that value")
+    # Whether LOBSTER's order books are tables to read, or only companions of its messages.
+    READS_BOOKS: ClassVar[bool] = False
 
     @classmethod
     def of(cls, keywords: dict[str, Any]) -> Self:
@@ -42,8 +45,9 @@ class Options:
     def __post_init__(self) -> None:
         self._one_of("decimal", ".", ",")
         self._one_of("date_order", "dmy", "mdy", "ymd")
-        if self.timezone is not None and not zones.exists(self.timezone):
-            raise ValueError(f"Unknown timezone {self.timezone!r}. Use a name such as America/New_York.")
+        for zone in (self.timezone, self.file_timezone):
+            if zone is not None and not zones.exists(zone):
+                raise ValueError(f"Unknown timezone {zone!r}. Use a name such as America/New_York.")
         try:
             codecs.lookup(self.encoding or "utf-8")
             "".encode(self.encoding or "utf-8")
@@ -70,7 +74,7 @@ class Options:
     def refuse_unused(self) -> None:
         for name, cause in self.IDLE.items():
             value = getattr(self, name, None)
-            if value is not None and name not in self._used and (name, value) != ("timezone", "UTC"):
+            if value is not None and name not in self._used and not (name.endswith("timezone") and value == "UTC"):
                 raise ValueError(f"{flag(name)} {value} has no effect: {cause}. Leave it out.")
 
 
@@ -93,6 +97,7 @@ class ReadOptions(Options):
         "decimal": "no number is written as text",
         "date_order": "no date begins with its day or month",
         "timezone": "there are no dated times",
+        "file_timezone": "the times are epochs, or name their zone, or have no date",
         "cumulative": "there is no column of sizes",
         "encoding": "there is no text file",
     }
@@ -123,12 +128,20 @@ class BarOptions(Options):
     stamp: str | None = None
     session: str | None = None
     length: Any = None
+    calendar: str | None = None
+    cumulative: bool | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
         self._one_of("stamp", "open", "close")
         if self.session is not None:
-            clock.session_minutes(self.session)
+            session_parts(self.session)
+        if self.calendar is not None:
+            # The market's zone is then the exchange's, so another can only be meant as the file's.
+            zone = exchange_zone(self.calendar)
+            if self.timezone not in (None, zone):
+                object.__setattr__(self, "file_timezone", self.file_timezone or self.timezone)
+            object.__setattr__(self, "timezone", zone)
         object.__setattr__(self, "extra", [self.extra] if isinstance(self.extra, str) else list(self.extra or ()))
 
 

@@ -9,14 +9,17 @@ import polars as pl
 from ofi_gym.market.containers.table import ROW, Table
 from ofi_gym.market.tape import Reading
 
+IN_AUCTIONS = "crossed in auctions, which have no aggressor"  # a reason to leave rows out
+
 
 @dataclass
 class Rows:
     """`frame` has a column for each role, and shrinks as rows are left out. `roles` gives their places in the table.
 
     Once the times are read, the column `clock` has nanoseconds. If `dated`, they count from 1970, and are UTC's if
-    `utc` or else as written. `timezone` is where the market's days end, if that is known. `running_total`
-    says so of the sizes, and `orders` is for `Day.orders`.
+    `utc` or else as written. `timezone` is where the market's days end, if that is known, and `file_timezone` the
+    clock of times as written, if that is another. `running_total` says so of the sizes, and `orders` is for
+    `Day.orders`.
     """
 
     table: Table
@@ -28,6 +31,7 @@ class Rows:
     dated: bool = False
     utc: bool = False
     timezone: str | None = None
+    file_timezone: str | None = None
     running_total: bool = False
     orders: dict[str, tuple[int, float]] = field(default_factory=dict)
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ofi_gym.market.aggregation import bars_of
 from ofi_gym.market.bars import Bars
 
 Array = np.ndarray
@@ -64,7 +65,7 @@ class Day:
 
 @dataclass(frozen=True, eq=False)
 class Tape:
-    """One symbol's days, in order."""
+    """The trades of one symbol, day by day, as `read_trades` returns them."""
 
     days: list[Day]
     readings: list[Reading]
@@ -94,11 +95,19 @@ class Tape:
 
     def to_bars(self, length: Any = "1min") -> Bars:
         """Bars of this length: minutes, a timedelta, or text such as "30s". A stretch with no trade is a gap."""
-        from ofi_gym.market.aggregation import bars_of
-
-        return bars_of(self, length)
+        times, prices, volumes = map(np.concatenate, zip(*map(_priced_trades, self.days), strict=True))
+        if not len(times):
+            raise ValueError("No bars can be made: no trade has a positive price.")
+        account = [line.strip() for reading in self.readings[:3] for line in reading.describe()]
+        unpriced = [f"{self.trades - len(times):,} trades have no positive price, and are left out."]
+        return bars_of(times, prices, volumes, length, self.timezone).replace(
+            symbol=next((reading.symbol for reading in self.readings if reading.symbol), None),
+            notes=(f"Made of {len(times):,} trades.", *account),
+            warnings=(*self.warnings, *unpriced * (self.trades > len(times))),
+        )
 
     def describe(self) -> str:
+        """Say how the files were read, and what they hold."""
         return "\n".join(line for reading in self.readings for line in reading.describe())
 
     def totals(self) -> str:
@@ -106,3 +115,11 @@ class Tape:
 
     def __repr__(self) -> str:
         return "\n".join([self.describe(), self.totals(), *(f"Warning: {warning}" for warning in self.warnings)])
+
+
+def _priced_trades(day: Day) -> tuple[Array, Array, Array]:
+    if day.times is None or day.prices is None:
+        lack = "prices" if day.prices is None else "times with a date that is sure (is --date-order needed?)"
+        raise ValueError(f"No bars can be made of {day.label}: its trades have no {lack}.")
+    used = (day.prices > 0) & (True if day.is_trade is None else day.is_trade)
+    return day.times[used], day.prices[used], day.volumes[used]

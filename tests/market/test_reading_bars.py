@@ -177,7 +177,7 @@ def test_every_layout_gives_the_same_bars(save, layout):
     assert_same(bars := read_bars(path))
     assert np.allclose(bars.vwap, TRUTH["mean"]) == has_mean and (has_mean or np.isnan(bars.vwap).all())
     assert np.allclose(bars.buy_volume, TRUTH["bought"]) == has_bought == (not bars.imbalance_is_estimate)
-    assert all("ticks" in warning for warning in bars.warnings)
+    assert all(("lots" if "lots" in layout else "ticks") in warning for warning in bars.warnings)
     with pytest.raises(ValueError, match=r"holds bars.*read_bars.*backtest"):
         read_trades(path)
 

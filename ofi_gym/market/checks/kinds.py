@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ofi_gym.market.columns import contents, names, roles, sizes
+from ofi_gym.market.columns import contents, names, orders, roles, sizes
 from ofi_gym.market.columns.roles import Roles
 from ofi_gym.market.containers.table import Table
 from ofi_gym.market.rows import Rows
@@ -15,12 +15,24 @@ class HoldsBars(ValueError):
     """Trades were asked of a table of bars."""
 
 
+class HoldsOrders(ValueError):
+    """Trades or bars were asked of a table of orders."""
+
+
+def refuse_orders(table: Table, kind: str) -> None:
+    if kind == "orders":
+        advice = "Read them with market.read_orders, or give them to ofi-gym backtest with --orders."
+        raise HoldsOrders(f"{table.name} holds orders, not trades or bars. {advice}")
+
+
 def kind_of(table: Table, vendor: Vendor, found: Roles) -> str:
-    """Either "trades", "bars" or what else it is in words."""
+    """Either "trades", "bars", "orders" or what else it is in words."""
     if said := vendor.holds(table):
         return said
     if _are_bars(table, found) or (table.has("close volume") and not found.keys() & {"price", "side", "signed"}):
         return "bars"
+    if orders.holds_orders(table):
+        return "orders"
     sides = contents.labels_of(table, found["side"]) if "side" in found else set()
     if (
         "_orderbook_" in table.name
@@ -49,6 +61,7 @@ def _are_bars(table: Table, found: Roles) -> bool:
 
 def require_trades(table: Table, vendor: Vendor, found: Roles) -> None:
     kind = kind_of(table, vendor, found)
+    refuse_orders(table, kind)
     if kind == "bars":
         advice = "Read them with market.read_bars, or give them to ofi-gym backtest."
         raise HoldsBars(f"{table.name} holds bars (open, high, low, close), not trades. {advice}")

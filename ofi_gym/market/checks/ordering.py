@@ -5,16 +5,20 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
+from ofi_gym.market import zones
 from ofi_gym.market.rows import Rows
-from ofi_gym.market.text import dates, numbers, times, zones
+from ofi_gym.market.text import dates, numbers, times
 from ofi_gym.market.text.stamps import DAY
 from ofi_gym.market.vendors.vendor import Vendor
 
 
 def add_clock(rows: Rows, vendor: Vendor) -> None:
     clock = times.read_clock(rows, seconds=vendor.counts_seconds)
-    rows.dated, rows.utc = clock.dated, clock.utc or (rows.utc and clock.dated)
-    rows.timezone = clock.zone or vendor.timezone
+    written = times.written_zone(rows, "time", "date")
+    said_otherwise = vendor.epochs_are_local and rows.options.file_timezone
+    rows.dated, rows.utc = clock.dated, clock.utc and not said_otherwise
+    rows.file_timezone = None if rows.utc else written or rows.file_timezone
+    rows.timezone = clock.zone or vendor.timezone or rows.timezone or (None if written == "UTC" else written)
     rows.put(clock=clock.nanoseconds)
 
 
@@ -61,12 +65,28 @@ def add_days(rows: Rows) -> None:
             rows.put(clock=clock + day * DAY, day=np.full(len(clock), day, np.int32))
             rows.dated = True
     elif "day" not in rows:
-        local = zones.to_local(clock, rows.options.timezone) if rows.utc else clock
+        local = zones.to_local(clock, rows.options.timezone) if rows.utc else market_clock(rows)
         days = np.arange(local[0] // DAY, local[-1] // DAY + 1)
         counts = np.diff(np.searchsorted(local, days[1:] * DAY), prepend=0, append=len(local))
         rows.put(day=np.repeat(days.astype(np.int32), counts))
     if rows.dated:
         rows.timezone = rows.options.use("timezone") or rows.timezone
+        if rows.file_timezone:
+            rows.options.use("file_timezone")
+            rows.note(f"The times are taken as {rows.file_timezone}.")
+
+
+def utc_clock(rows: Rows) -> np.ndarray:
+    """The times of dated rows in UTC. One that the clock shows twice is taken as the first."""
+    clock = rows.array("clock")
+    return clock if rows.utc else zones.to_utc(clock, rows.file_timezone or rows.options.timezone or rows.timezone)
+
+
+def market_clock(rows: Rows) -> np.ndarray:
+    """The times as the market's own clock shows them."""
+    if rows.dated and (rows.utc or rows.file_timezone):
+        return zones.to_local(utc_clock(rows), rows.options.timezone or rows.timezone)
+    return rows.array("clock")
 
 
 def day_slices(rows: Rows) -> list[slice]:

@@ -7,9 +7,10 @@ import polars as pl
 
 from ofi_gym.market.columns import contents
 from ofi_gym.market.containers.table import Table
-from ofi_gym.market.rows import Rows
+from ofi_gym.market.rows import IN_AUCTIONS, Rows
 from ofi_gym.market.text import labels, numbers
 
+_AUCTION = r"auction|uncross|(open|clos|halt)\w*[ _]?cross|集合竞价"
 _TOTAL = r"(?i)^((grand |sub)?totals?:?|end|合计|总计)$"
 _TRADE = r"trade|^(t|last|match|fill|print)$"
 _NO_TRADE = r"quote|bbo|book|depth|l2update|cancel|correction|bust|delete|remove|modify|heartbeat"
@@ -47,7 +48,11 @@ def tells_events(table: Table, place: int) -> bool:
 def leave_out_other_events(rows: Rows) -> None:
     if "event" in rows:
         said = [labels.word(label) for label in labels.distinct(rows["event"])[:1000]]
-        if any(re.search(f"{_TRADE}|{_NO_TRADE}", label) for label in said) or {"insert", "update"} <= set(said):
+        if any(re.search(_AUCTION, label) for label in said):
+            rows.leave_out(labels.matching(rows["event"], _AUCTION), IN_AUCTIONS)
+        if _are_letters_of_a_feed(set(said)):
+            rows.leave_out(~labels.matching(rows["event"], "^[tfep]$"), "orders added or deleted, and other events")
+        elif any(re.search(f"{_TRADE}|{_NO_TRADE}", label) for label in said) or {"insert", "update"} <= set(said):
             others = labels.matching(rows["event"], f"{_NO_TRADE}|{_PERHAPS_NO_TRADE}")
             if others.any() and "bid" in rows:
                 rows.put(size=rows["size"].set(others, None))  # their quotes still serve the trades that follow
@@ -55,6 +60,12 @@ def leave_out_other_events(rows: Rows) -> None:
                 rows.leave_out(others, "quotes, book updates or cancellations")
     if "cancelled" in rows:
         rows.leave_out(labels.look_up(rows["cancelled"], dict.fromkeys(labels.TRUE, 1)).is_not_null(), "cancelled")
+
+
+def _are_letters_of_a_feed(said: set[str]) -> bool:
+    """A for an order added, D or C for one deleted, T for a trade. Beside B, an A is the ask."""
+    adds_or_deletes = {"a", "d"} <= said or ("t" in said and bool(said & set("adc")))
+    return adds_or_deletes and "b" not in said and all(len(label) <= 1 for label in said)
 
 
 def leave_out_repeats(rows: Rows) -> None:

@@ -1,20 +1,26 @@
-"""The checks that bars go through: impossible ones, repeats, gaps, jumps and stamps."""
+"""The checks that bars go through: impossible ones, repeats, gaps and jumps."""
 
 from collections.abc import Callable
+from dataclasses import dataclass, field
 from fractions import Fraction
 
 import numpy as np
 import polars as pl
 
-from ofi_gym.market import clock
 from ofi_gym.market.bars import PRICES, Bars
 from ofi_gym.market.rows import Rows
 
-Array = np.ndarray
-
 _ROUNDING = 1e-6  # adjusted prices leave a close this far above its high
 _MOST_FAULTS = 0.2  # of the rows. Beyond it, the file is not what it was taken for
-_JUMP = 1.22  # a 5-for-4 split is the smallest that is usual
+
+
+@dataclass
+class Findings:
+    """What is to be said of one symbol's bars. `columns` gives the name of the column in each role."""
+
+    columns: dict[str, str]
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
 
 def moment(microseconds: int) -> str:
@@ -49,39 +55,26 @@ def leave_out_impossible(rows: Rows) -> None:
     rows.put(high=pl.max_horizontal(PRICES), low=pl.min_horizontal(PRICES))
 
 
-def length_of(steps: Array) -> int | None:
-    """The longest step of which nearly all are multiples. In a thin market, the commonest may span several bars."""
-    lengths, counts = np.unique(steps[steps > 0], return_counts=True)
-    if not len(lengths):
-        return None
-    commonest = lengths[counts.argmax()]
-    fitting = (
-        each
-        for each in lengths[lengths <= commonest][:100][::-1]
-        if counts[lengths % each == 0].sum() > 0.98 * counts.sum()
-    )
-    return int(commonest if commonest >= 23 * 3600 * 10**6 else next(fitting, commonest))
-
-
-def without_repeats(frame: pl.DataFrame, where: Callable[[dict], str]) -> tuple[pl.DataFrame, list[str], list[str]]:
-    """One symbol's bars in order of time, with notes and warnings. Of two that differ, the fuller one is finished."""
+def without_repeats(frame: pl.DataFrame, where: Callable[[dict], str], found: Findings) -> pl.DataFrame:
+    """One symbol's bars in order of time. Of two that differ, the fuller one is finished."""
     frame = frame.sort("clock", "volume", maintain_order=True)
     repeated = (frame["clock"] == frame["clock"].shift(-1)).fill_null(False)
     if not repeated.any():
-        return frame, [], []
+        return frame
     values = [pl.col(role) for role in (*PRICES, "volume")]
     differs = pl.any_horizontal((each - each.shift(-1)).abs() > 1e-9 * each for each in values)
     conflicts = (frame.select(differs).to_series() & repeated).fill_null(False)
-    count, warnings = int(conflicts.sum()), []
-    if count:
+    if count := int(conflicts.sum()):
         one, other = frame.slice(conflicts.arg_true()[0], 2).rows(named=True)
         first = f"{where(one)} and {where(other)} are conflicting duplicates of the bar at {moment(one['clock'])} UTC"
         if count > 10 or count > _MOST_FAULTS * len(frame):
             advice = "If they are of several symbols, pass --symbol-column; if the clock was put back, --timezone"
             raise ValueError(f"{first}, and there are {count - 1:,} more. {advice}.")
-        warnings = [f"{first}{f', and there are {count - 1:,} more' * (count > 1)}. The one with more volume is kept."]
-    equal = int(repeated.sum()) - count
-    return frame.filter(~repeated), [f"Left out {equal:,} bars that were there twice."] * bool(equal), warnings
+        more = f", and there are {count - 1:,} more" * (count > 1)
+        found.warnings.append(f"{first}{more}. The one with more volume is kept.")
+    if equal := int(repeated.sum()) - count:
+        found.notes.append(f"Left out {equal:,} bars that were there twice.")
+    return frame.filter(~repeated)
 
 
 def gaps(bars: Bars) -> list[str]:
@@ -92,21 +85,13 @@ def gaps(bars: Bars) -> list[str]:
     return [f"{count:,} gaps within days lack {missing.sum():,} bars in all, and at most {missing.max():,} in a row."]
 
 
-def oddities(bars: Bars, stamp_is_assumed: bool) -> list[str]:
-    found = _jumps(bars)
-    if not bars.volume.any():
-        found.append("No bar has any volume, so no order can be filled.")
-    if (early := np.diff(bars.times) < 0.9 * bars.length).any():
-        first = moment(bars.times[1:][early][0].astype(np.int64))
-        found.append(f"{early.sum():,} bars begin before the one before has ended, the first at {first} UTC.")
-    if stamp_is_assumed and _end_on_round_times(bars):
-        found.append("Days begin one bar after a round time and end on one. If times are closes, pass --stamp close.")
-    return found
+def oddities(bars: Bars) -> list[str]:
+    return _jumps(bars) + ["No bar has any volume, so no order can be filled."] * (not bars.volume.any())
 
 
 def _jumps(bars: Bars) -> list[str]:
     ratios = bars.close[:-1] / bars.open[1:]
-    places, found = np.flatnonzero(np.abs(np.log(ratios)) > np.log(_JUMP)), []
+    places, found = bars.jumps, []
     for place in places[:3]:
         factor = min(max(ratios[place], 1 / ratios[place]), 1e9)
         near = next(
@@ -119,12 +104,3 @@ def _jumps(bars: Bars) -> list[str]:
             f"{moment(bars.times[place + 1].astype(np.int64))} UTC, which looks like {kind}. Nothing was adjusted."
         )
     return found + [f"There are {len(places) - 3:,} more such jumps."] * (len(places) > 3)
-
-
-def _end_on_round_times(bars: Bars) -> bool:
-    starts = np.flatnonzero(np.append(True, bars.dates[1:] != bars.dates[:-1]))
-    if bars.minutes > 15 or len(bars) < 20 * len(starts):
-        return False
-    minutes = (bars.times - np.datetime64(0, "us")) / clock.MINUTE
-    firsts, lasts = minutes[starts], minutes[np.append(starts[1:], len(bars)) - 1]
-    return bool(np.mean(((firsts - bars.minutes) % 30 == 0) & (lasts % 30 == 0)) > 0.8)

@@ -8,9 +8,9 @@ import polars as pl
 from ofi_gym.market.checks.ordering import day_slices
 from ofi_gym.market.columns import contents, roles
 from ofi_gym.market.rows import Rows
+from ofi_gym.market.spelling import word
 from ofi_gym.market.text import dates, labels
 from ofi_gym.market.text.labels import SIDES, UNKNOWN_SIDES
-from ofi_gym.market.text.names import word
 from ofi_gym.market.vendors.vendor import Vendor
 
 Array = np.ndarray

@@ -11,8 +11,8 @@ from ofi_gym.market.columns import roles
 from ofi_gym.market.columns.roles import Roles
 from ofi_gym.market.containers.table import Table
 from ofi_gym.market.rows import Rows
+from ofi_gym.market.spelling import word
 from ofi_gym.market.text import labels, numbers
-from ofi_gym.market.text.names import word
 
 _TERMS = "strike strikeprice expiry expiration expirydate expirationdate maturity contractmonth putcall optiontype"
 

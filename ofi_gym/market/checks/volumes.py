@@ -20,7 +20,8 @@ def undo_running_total(rows: Rows) -> bool:
     said = named_so and np.count_nonzero(steps < 0) <= np.count_nonzero(steps > 0) / 4
     # Sizes that count up evenly, or that no times put in order, may just be sorted.
     sure = "clock" in rows and len(np.unique(steps)) > 10
-    if looks_so and plain in names.OWN_SIZES.split() and not (sure or rows.options.cumulative):
+    even = not said and len(np.unique(steps[1:])) == 1
+    if looks_so and (even or plain in names.OWN_SIZES.split()) and not (sure or rows.options.cumulative):
         rows.warn(f"{name!r} hardly ever falls. If it is a running total, pass --cumulative.")
         return False
     if not (looks_so or said or rows.options.cumulative):
@@ -34,12 +35,17 @@ def undo_running_total(rows: Rows) -> bool:
     falls = np.flatnonzero(totals[1:] < totals[:-1]) + 1
     new_day = np.diff(rows.array("day"))[falls - 1] != 0 if "day" in rows else False
     starts = falls[(totals[falls] < 0.5 * totals[falls - 1]) | new_day]
-    rises = np.concatenate([np.diff(np.maximum.accumulate(part), prepend=0) for part in np.split(totals, starts)])
-    rows.put(size=rises)
-    if len(rises) > 1 and rises[0] > 3 * rises[1:].max():
-        rows.leave_out(np.arange(len(rises)) == 0, "with the volume from before the file begins")
+    own = rises(totals, starts)
+    rows.put(size=own)
+    if len(own) > 1 and own[0] > 3 * own[1:].max():
+        rows.leave_out(np.arange(len(own)) == 0, "with the volume from before the file begins")
     rows.note(f"{name!r} is a running total, so each rise counts as one trade. If not, pass --no-cumulative.")
     return True
+
+
+def rises(totals: np.ndarray, starts: np.ndarray) -> np.ndarray:
+    """What each row adds to a running total that begins anew at `starts`."""
+    return np.concatenate([np.diff(np.fmax.accumulate(part), prepend=0) for part in np.split(totals, starts)])
 
 
 def _next_above_zero(totals: np.ndarray) -> np.ndarray:

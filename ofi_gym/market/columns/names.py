@@ -43,7 +43,7 @@ TRADES = EVERY_TABLE | {
     "sold": "sellvolume sellvol sellqty sellsize bidvolume bidvol volumeatbid bidsize bidqty",
     "id": "tradeid aggtradeid aggregatetradeid trdmatchid execid matchid tid tradeno tradeseq id 成交编号",
     "venue": "exchange ex venue",
-    "event": "type eventtype event messagetype msgtype recordtype ticktype action status",
+    "event": "type eventtype event messagetype msgtype recordtype ticktype action status 类型",
     "cancelled": "cancelled canceled iscancelled iscanceled busted",
 }
 OHLC = {
@@ -56,7 +56,10 @@ OHLC = {
 }
 OPENING_TIMES = "opentime starttime barstart periodstart timeperiodstart begin bob"
 CLOSING_TIMES = "closetime endtime barend periodend timeperiodend eob"
-BAR_VOLUMES = f"volume vol v basevolume volumebase volumefrom volumetraded totalvolume qty quantity size {VAGUE_SIZES}"
+BAR_VOLUMES = (
+    "volume vol v basevolume volumebase volumefrom periodvolume volumetraded totalvolume qty quantity size "
+    f"{VAGUE_SIZES} {RUNNING_TOTALS}"
+)
 BARS = (EVERY_TABLE | OHLC) | {
     "time": f"{OPENING_TIMES} {EVERY_TABLE['time']} t start {CLOSING_TIMES}",
     "close": f"{OHLC['close']} price adjclose",
@@ -68,12 +71,12 @@ BARS = (EVERY_TABLE | OHLC) | {
 ORDERS = {
     "id": "id orderid parentorderid parentid clordid clientorderid orderno ordernumber order ref reference 订单号 编号",
     "start": "start starttime startdatetime starttimestamp startts startat starts begin begintime from arrival "
-    "arrivaltime effectivetime startdate 开始时间 开始",
+    "arrivaltime effectivetime startdate transacttime 开始时间 开始",
     "end": "end endtime enddatetime endtimestamp endts endat ends finish stop stoptime to until deadline expiretime "
     "enddate 结束时间 结束",
-    "date": f"{EVERY_TABLE['date']} startdate",
+    "date": f"{EVERY_TABLE['date']} startdate datetime",
     "end_date": "enddate",
     "side": "side orderside buysell direction bs action 方向 买卖方向 买卖",
     "quantity": "quantity qty orderqty orderquantity ordersize size shares amount volume signedquantity signedqty 数量",
-    "symbol": EVERY_TABLE["symbol"] + " stock asset security",
+    "symbol": EVERY_TABLE["symbol"] + " stock stockid asset security",
 }

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 
 from ofi_gym.market.containers.table import Table
 from ofi_gym.market.options import Options
-from ofi_gym.market.text.names import plain
+from ofi_gym.market.spelling import plain
 
 Roles = dict[str, int]
 

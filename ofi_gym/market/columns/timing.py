@@ -3,10 +3,11 @@
 import re
 
 import numpy as np
+import polars as pl
 
 from ofi_gym.market.columns.roles import Roles, unused
 from ofi_gym.market.containers.table import Table
-from ofi_gym.market.text import dates, stamps
+from ofi_gym.market.text import dates, stamps, times
 
 _TIME_OF_DAY = r"\d{1,2}:\d\d(:\d\d([.,:]\d+)?)?\s*([ap]m)?"
 _SOUNDS_LIKE_TIME = r"time|date|stamp|epoch|^ts|^d?t$|时间|時間"
@@ -22,7 +23,7 @@ def time_kind(table: Table, place: int) -> str | None:
     values = table.numbers(place)
     if np.isfinite(values).sum() > len(table.sample) / 2 and not re.match(r"\d{8} \d{4}", cells[0]):
         return None if re.search(_OTHER_NUMBERS, name) else _kind_of_numbers(values[np.isfinite(values)], name)
-    kinds = [_kind_of_text(cell[:60]) for cell in cells]
+    kinds = [_kind_of_text(cell[:60]) for cell in times.with_colons(pl.Series(cells))]
     common = max(dict.fromkeys(kinds), key=kinds.count)
     return common if kinds.count(common) > 0.7 * len(kinds) else None
 

@@ -24,8 +24,8 @@ def read_each(source: Any, options: Options, words: Collection[str], read: Calla
         except pl.exceptions.PolarsError as error:
             raise _unreadable("the dataframe", error) from None
     results = []
-    for path in _files(Path(source).expanduser()):
-        for plain, name in unpacking.unpacked(path, path.name):
+    for path in _files(Path(source).expanduser(), options.READS_BOOKS):
+        for plain, name in unpacking.unpacked(path, path.name, options.READS_BOOKS):
             try:
                 for table in formats.tables(plain, name, options, words):
                     table.path = path
@@ -39,11 +39,16 @@ def _unreadable(name: str, error: BaseException) -> ValueError:
     return ValueError(f"{name} cannot be read: {str(error).partition(chr(10))[0][:200]}")
 
 
-def _files(path: Path) -> Iterator[Path]:
+def _files(path: Path, books: bool) -> Iterator[Path]:
     if not path.exists():
         raise FileNotFoundError(f"The file {path} does not exist.")
     if path.is_dir():
-        names = unpacking.without_companions([each.name for each in path.iterdir() if each.is_file()])
+        names = unpacking.without_companions([each.name for each in path.iterdir() if each.is_file()], books)
         yield from (path / name for name in names)
-    elif "_orderbook_" not in path.name or not path.with_name(path.name.replace("_orderbook_", "_message_")).exists():
-        yield path  # a pattern such as AMZN* brings LOBSTER's book along, which its messages find by name
+    elif books or not _is_book_beside_messages(path):
+        yield path
+
+
+def _is_book_beside_messages(path: Path) -> bool:
+    """A pattern such as AMZN* brings LOBSTER's book along, which its messages find by name."""
+    return "_orderbook_" in path.name and path.with_name(path.name.replace("_orderbook_", "_message_")).exists()

@@ -10,7 +10,7 @@ from typing import Any
 import polars as pl
 
 from ofi_gym.market.containers.table import ROW, SAMPLE_ROWS, Table
-from ofi_gym.market.text.names import plain
+from ofi_gym.market.spelling import plain
 
 Split = dict[str, list[list[str]]]
 
@@ -18,6 +18,8 @@ MAX_COLUMNS = 10_000
 _SEPARATORS = (",", ";", "\t", "|", " ")
 _HEAD_BYTES, _HEAD_LINES = 262_144, 200
 _NUMBER = re.compile(r"[-+−(]?[\d.,]*\d([eE][-+]?\d+)?\)?")
+_DATE = re.compile(r"\d{1,4}[-/.]\w{1,3}[-/.]\d{2,4}|(19|20)\d{6}$")
+_TIME_OF_DAY = re.compile(r"\d{1,2}:\d\d")
 
 
 class TextTable(Table):
@@ -28,7 +30,7 @@ class TextTable(Table):
         with path.open("rb") as file:
             head = file.read(_HEAD_BYTES).decode("utf-8-sig", errors="replace")
             whole = not file.read(1)
-        if "\0" in head.rstrip("\0"):
+        if _is_binary(head.rstrip("\0")):
             raise ValueError(f"{name} is not text, nor Parquet, Feather, Excel or DBN, nor an archive of these.")
         lines = [line.rstrip("\r") for line in head.split("\n")[: None if whole else -1]]
         split = {separator: [_cells(line, separator) for line in lines[:_HEAD_LINES]] for separator in _SEPARATORS}
@@ -45,6 +47,7 @@ class TextTable(Table):
             raise ValueError(f"{name} has a header, but no trades or other rows below it.")
         self._lines = [number for number in range(self._first, len(rows)) if any(rows[number])]
         self.sample = [rows[number] for number in self._lines]
+        self.names = _with_missing_name(self.names, self.sample[0])
 
     def skip(self, count: int) -> None:
         if count >= len(self.sample):
@@ -96,10 +99,26 @@ class TextTable(Table):
         return self.name if line is None else f"{self.name}, with an unclosed quote in line {line:,},"
 
 
+def _is_binary(head: str) -> bool:
+    """Some exports write a NUL for an empty cell, but none in its first line, or beside other control codes."""
+    return "\0" in head and bool("\0" in head.partition("\n")[0] or re.search("[\x01-\x08]", head))
+
+
+def _with_missing_name(names: list[str], first: list[str]) -> list[str]:
+    """A header that is one name short: it has one for both date and time, or none for the times that come first."""
+    if len(first) != len(names) + 1 or not first[-1]:
+        return names
+    for place, name in enumerate(names):
+        if _DATE.match(first[place]) and _TIME_OF_DAY.match(first[place + 1]) and ":" not in first[place]:
+            both = [name, "time"] if plain(name) == "date" else ["date", name]
+            return [*names[:place], *both, *names[place + 1 :]]
+    return ["", *names] if _DATE.match(first[0]) and not re.search("time|date|day", plain(names[0])) else names
+
+
 def _cells(line: str, separator: str) -> list[str]:
     try:
         return [
-            cell.strip()
+            cell.strip().strip("\0")
             for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=separator != " "), [])
         ]
     except csv.Error:
@@ -116,7 +135,8 @@ def _with_header(split: Split, words: Collection[str]) -> tuple[str, int, list[s
     for separator, rows in split.items():
         for number, row in enumerate(rows):
             score = 0 if _has_number(row) else sum(plain(cell) in words for cell in row)
-            if score > best and (len(row) > 1 or not _has_separator(split, number)):
+            # Spaces part the columns only where nothing else does: they also stand within names, and after commas.
+            if score > best and ((len(row) > 1 and separator != " ") or not _has_separator(split, number)):
                 below = next((other for other in rows[number + 1 :] if any(other)), row)
                 if len(below) >= min(len(row), 2):
                     best, found = score, (separator, number + 1, row)

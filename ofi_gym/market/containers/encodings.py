@@ -5,7 +5,7 @@ import re
 from collections.abc import Collection
 
 from ofi_gym import files
-from ofi_gym.market.text.names import plain
+from ofi_gym.market.spelling import plain
 
 UTF8 = "utf-8-sig"
 _LEGACY = ("gb18030", "cp950", "cp932", "cp949", "cp1251", "cp1252", "cp866", "koi8-r")

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from ofi_gym.market.text.names import MISSING, plain
+from ofi_gym.market.spelling import MISSING, plain
 
 ROW = "row"
 SAMPLE_ROWS = 1000
@@ -25,6 +25,7 @@ class Table:
     above: Sequence[list[str]] = ()
     path: Path | None = None
     symbol: str | None = None  # where the header names it
+    timezone: str | None = None  # of its times, where the header names it
 
     def __init__(self, name: str, frame: pl.LazyFrame) -> None:
         self.name, self._frame = name, frame

@@ -29,7 +29,7 @@ _COMPRESSED: dict[bytes, Any] = {
 }
 _NOT_READ = {b"7z\xbc\xaf": "a 7-Zip archive", b"Rar!\x1a": "a RAR archive", b"\x04\x22\x4d\x18": "an LZ4 file"}
 _DAMAGE = (EOFError, OSError, RuntimeError, UnicodeError, zlib.error, lzma.LZMAError, zstd.ZstdError)
-_COMPANION = re.compile(r"^\.|^~\$|^_success$|readme|_orderbook_|^symbology\.|\.(checksum|md|md5|sha256|pdf)$")
+_COMPANION = re.compile(r"^\.|^~\$|^_success$|readme|^symbology\.|\.(checksum|md|md5|sha256|pdf)$")
 
 
 def head_of(path: Path) -> bytes:
@@ -67,7 +67,7 @@ def damaged(name: str, error: object) -> ValueError:
     return ValueError(f"{name} is damaged or cut short: {str(error).partition(chr(10))[0][:200]}")
 
 
-def unpacked(path: Path, name: str, depth: int = 0) -> Iterator[tuple[Path, str]]:
+def unpacked(path: Path, name: str, books: bool = False, depth: int = 0) -> Iterator[tuple[Path, str]]:
     """Each plain file in a file, with the name to report it by. A path is valid until the next is asked for."""
     head = head_of(path)
     for magic, kind in _NOT_READ.items():
@@ -75,26 +75,27 @@ def unpacked(path: Path, name: str, depth: int = 0) -> Iterator[tuple[Path, str]
             raise ValueError(f"{name} is {kind}. Unpack it first.")
     if depth > 3:
         raise ValueError(f"{name} is packed too many times over. Unpack it first.")
-    for stream, inner in _inner_streams(path, name, head):
+    for stream, inner in _inner_streams(path, name, head, books):
         if stream is None:
             yield path, name
         else:
             with copied(stream, inner) as copy:
-                yield from unpacked(copy, inner, depth + 1)
+                yield from unpacked(copy, inner, books, depth + 1)
 
 
-def _inner_streams(path: Path, name: str, head: bytes) -> Iterator[tuple[Any, str]]:
+def _inner_streams(path: Path, name: str, head: bytes, books: bool) -> Iterator[tuple[Any, str]]:
     opener = next((opener for magic, opener in _COMPRESSED.items() if re.match(magic, head)), None)
     try:
         if opener:
             yield opener(path), name
         elif head.startswith(b"PK\x03\x04") and not is_workbook(path):
             with zipfile.ZipFile(path) as archive:
-                for member in _tables_among([each for each in archive.namelist() if not each.endswith("/")], name):
+                members = [each for each in archive.namelist() if not each.endswith("/")]
+                for member in _tables_among(members, name, books):
                     yield archive.open(member), f"{name}/{member}"
         elif head[257:262] == b"ustar":
             with tarfile.TarFile(path) as tar:
-                for member in _tables_among([each.name for each in tar if each.isfile()], name):
+                for member in _tables_among([each.name for each in tar if each.isfile()], name, books):
                     yield tar.extractfile(member), f"{name}/{member}"
         else:
             yield None, name
@@ -108,18 +109,19 @@ def is_workbook(path: Path) -> bool:
         return bool({"[Content_Types].xml", "content.xml"}.intersection(archive.namelist()))
 
 
-def _tables_among(members: list[str], name: str) -> list[str]:
-    if not (tables := without_companions(members)):
+def _tables_among(members: list[str], name: str, books: bool) -> list[str]:
+    if not (tables := without_companions(members, books)):
         raise ValueError(f"{name} holds no table.")
     return tables
 
 
-def without_companions(names: list[str]) -> list[str]:
-    """The tables among the files of an archive or a folder: no notes, checksums or LOBSTER order books.
+def without_companions(names: list[str], books: bool = False) -> list[str]:
+    """The tables among the files of an archive or a folder: no notes or checksums, and LOBSTER's `books` if asked.
 
     Beside other tables, a .json file describes them, as in Databento's downloads.
     """
     kept = sorted(name for name in names if "__MACOSX" not in name and not _COMPANION.search(Path(name).name.lower()))
+    kept = [name for name in kept if books or "_orderbook_" not in Path(name).name.lower()]
     return [name for name in kept if not name.lower().endswith(".json")] or [
         name for name in kept if Path(name).stem not in ("metadata", "manifest", "condition")
     ]

@@ -5,6 +5,7 @@ import re
 import numpy as np
 import polars as pl
 
+from ofi_gym.market import zones
 from ofi_gym.market.bars import PRICES
 from ofi_gym.market.checks import ordering, series, symbols
 from ofi_gym.market.columns import contents, names, roles, sizes, timing
@@ -13,8 +14,8 @@ from ofi_gym.market.containers.table import Table
 from ofi_gym.market.options import BarOptions, flag
 from ofi_gym.market.readers import loading
 from ofi_gym.market.rows import Rows
-from ofi_gym.market.text import dates, labels, numbers, zones
-from ofi_gym.market.text.names import word
+from ofi_gym.market.spelling import word
+from ofi_gym.market.text import dates, labels, numbers
 from ofi_gym.market.text.stamps import DAY
 from ofi_gym.market.vendors.vendor import Vendor
 
@@ -49,7 +50,7 @@ def _choose_volumes(table: Table, found: Roles, given: bool) -> None:
     ]
     if volumes and not given:
         found["volume"] = volumes[0]
-    if "volume" in found and "vwap" not in found:
+    if "volume" in found:
         money = [place for place in columns if table.plains[place] in worth or is_worth(place, found["volume"])]
         if money and money[0] != found["volume"]:
             found["money"] = money[0]
@@ -69,7 +70,8 @@ def extract(table: Table, vendor: Vendor, found: Roles, options: BarOptions) -> 
     rows.decimal = numbers.decimal_mark(rows, numeric)
     for role in numeric:
         truth = labels.look_up(rows[role], {"true": 1, "false": 0}) if _is_truth(table, found[role]) else None
-        rows.put(**{role: numbers.parse_column(rows, role) if truth is None else truth.cast(pl.Float64)})
+        parse = numbers.parse_leniently if role == "money" else numbers.parse_column
+        rows.put(**{role: parse(rows, role) if truth is None else truth.cast(pl.Float64)})
     vendor.prepare_bars(rows)
     if "volume" not in rows:
         raise ValueError(f"{table.name}: found no volume column among {roles.listing(table)}.")
@@ -78,9 +80,9 @@ def extract(table: Table, vendor: Vendor, found: Roles, options: BarOptions) -> 
     if rows["volume"].has_nulls():
         rows.warn(f"{rows.where(rows['volume'].is_null())}: a bar's volume is missing. Such bars count as having none.")
         rows.put(volume=rows["volume"].fill_null(0))
+    _stand_in_for_opens(rows)
     series.leave_out_impossible(rows)
     if len(rows):
-        _add_mean_price(rows)
         _add_clock(rows, vendor)
     return rows
 
@@ -104,17 +106,12 @@ def _choose_symbols(rows: Rows) -> None:
         rows.drop("symbol")
 
 
-def _add_mean_price(rows: Rows) -> None:
-    """Volume may be in lots or contracts, of which the worth is a power of ten more than volume times price."""
-    if "money" not in rows:
-        return
-    means = rows.frame.select(pl.when(pl.col("volume") > 0).then(pl.col("money") / pl.col("volume"))).to_series()
-    ratios = (means / rows["close"]).drop_nulls().head(1000).to_numpy()
-    power = np.log10(np.median(ratios)) if len(ratios) and 0 < np.median(ratios) < np.inf else 0.5
-    if abs(power - round(power)) < 0.02:
-        rows.put(vwap=means / 10.0 ** round(power))
-    else:
-        rows.note(f"{rows.column_name('money')!r} over the volume is no price, and is not used.")
+def _stand_in_for_opens(rows: Rows) -> None:
+    """Some sources have no opens, and write 0. The close stands in until the bars are in order."""
+    missing = rows["open"].fill_null(0) == 0
+    if missing.sum() > 0.2 * len(rows):
+        rows.put(no_open=missing, open=rows["close"].zip_with(missing, rows["open"]))
+        rows.warn("The opens are 0 or missing. The close before stands in for each, held within its bar.")
 
 
 def _add_clock(rows: Rows, vendor: Vendor) -> None:
@@ -130,19 +127,26 @@ def _add_clock(rows: Rows, vendor: Vendor) -> None:
         rows.put(clock=rows["clock"] + day * DAY)
     rows.timezone = options.timezone or rows.timezone
     if not rows.utc:
-        steps = np.diff(rows.array("clock"))
-        if np.count_nonzero(steps < 0) > np.count_nonzero(steps > 0):
-            rows.frame = rows.frame.reverse()
-        latest = pl.col("clock").cum_max().shift()
-        again = rows.frame.select(pl.col("clock") <= (latest.over("symbol") if "symbol" in rows else latest))
-        rows.put(clock=zones.to_utc(rows.array("clock"), rows.timezone, again.to_series().fill_null(False).to_numpy()))
-        rows.note(f"The times name no zone, and are taken as {rows.timezone or 'UTC'}.")
-    elif options.session and not rows.timezone:
+        _to_utc(rows)
+    elif options.file_timezone not in (None, "UTC"):
+        rows.warn("--file-timezone has no effect: the times are epochs, or name their own zone.")
+    if options.session and not rows.timezone and (rows.utc or rows.file_timezone):
         rows.warn("The session is read on UTC's clock. If the market keeps another, pass --timezone.")
-    named_close = rows.table.plains[rows.roles["time"]] in names.CLOSING_TIMES.split()
+    named_close = rows.table.plains[rows.roles["time"]].startswith(tuple(names.CLOSING_TIMES.split()))
     closing = (options.stamp or ("close" if named_close else vendor.stamp)) == "close"
     rows.note(f"A time is its bar's {'close' if closing else 'open'}.")
     # A bar's last instant, such as 09:30:59.999, stands for its close.
     last_instant = closing and ((rows["clock"] // 10**6 % 1000) == 999).all()
     rows.put(clock=(rows["clock"] // 10**9 + 1) * 10**6 if last_instant else (rows["clock"] + 500) // 1000)
     rows.put(closing=pl.repeat(closing, len(rows), eager=True))
+
+
+def _to_utc(rows: Rows) -> None:
+    """In the hour that autumn repeats, the order of the rows tells which pass a time belongs to."""
+    steps, zone = np.diff(rows.array("clock")), rows.file_timezone or rows.timezone
+    if np.count_nonzero(steps < 0) > np.count_nonzero(steps > 0):
+        rows.frame = rows.frame.reverse()
+    latest = pl.col("clock").cum_max().shift()
+    again = rows.frame.select(pl.col("clock") <= (latest.over("symbol") if "symbol" in rows else latest))
+    rows.put(clock=zones.to_utc(rows.array("clock"), zone, again.to_series().fill_null(False).to_numpy()))
+    rows.note(f"The times {'are' if rows.file_timezone else 'name no zone, and are'} taken as {zone or 'UTC'}.")

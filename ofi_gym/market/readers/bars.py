@@ -10,7 +10,8 @@ import polars as pl
 from ofi_gym.market import containers, vendors
 from ofi_gym.market.aggregation import bar_length
 from ofi_gym.market.bars import NUMBERS, PRICES, Bars
-from ofi_gym.market.checks import kinds, series, symbols
+from ofi_gym.market.checks import bar_columns, hours, kinds, lengths, series, symbols
+from ofi_gym.market.checks.series import Findings
 from ofi_gym.market.columns import names, roles
 from ofi_gym.market.containers.table import ROW, Table
 from ofi_gym.market.options import BarOptions, Options, flag
@@ -18,9 +19,8 @@ from ofi_gym.market.readers import bar_extraction, naming
 from ofi_gym.market.readers.bar_extraction import EXTRA
 from ofi_gym.market.readers.trades import read_trades
 from ofi_gym.market.rows import Rows
-from ofi_gym.market.text.names import word
+from ofi_gym.market.spelling import word
 
-_DAY = 86_400 * 10**6
 _MOST_WARNINGS = 20
 
 
@@ -51,14 +51,16 @@ def read_bars(source: Any, /, **options: Any) -> Bars | dict[str, Bars]:
         tables[0].require_some("bars")
     tables = _of_chosen_symbol([rows for rows in tables if len(rows)], chosen.symbol)
 
-    lengths = [length or _length(rows) for rows in tables]
+    each_length = [length or _length(rows) for rows in tables]
     parts: dict[str, list[tuple[int, pl.DataFrame]]] = {}
     for number, rows in enumerate(tables):
-        used = rows.frame.select(pl.col(f"^({ROW}|clock|closing|symbol|{'|'.join(NUMBERS)}|{EXTRA}.*)$"), table=number)
+        used = rows.frame.select(
+            pl.col(f"^({ROW}|clock|closing|symbol|money|no_open|{'|'.join(NUMBERS)}|{EXTRA}.*)$"), table=number
+        )
         for (symbol,), frame in used.partition_by("symbol", as_dict=True, include_key=False).items():
             parts.setdefault(str(symbol), []).append((number, frame))
         rows.reading.trades, rows.frame = len(rows), rows.frame.clear()
-    every = {symbol: _series(symbol, parts.pop(symbol), tables, lengths, chosen) for symbol in sorted(parts)}
+    every = {symbol: _series(symbol, parts.pop(symbol), tables, each_length, chosen) for symbol in sorted(parts)}
     return every if len(every) > 1 else next(iter(every.values()))
 
 
@@ -68,6 +70,7 @@ def _extracts(whole: Table, options: BarOptions) -> list[Rows]:
         found = bar_extraction.find_roles(table, vendor, options)
         as_trades = roles.by_name(table, names.TRADES, vendor.columns, Options())
         kind = "bars" if options.columns.keys() & set(PRICES) else kinds.kind_of(table, vendor, as_trades)
+        kinds.refuse_orders(table, kind)
         if kind == "trades" and (
             vendor.holds(table) or ({"size", "price"} <= as_trades.keys() and "open" not in found)
         ):
@@ -80,12 +83,12 @@ def _extracts(whole: Table, options: BarOptions) -> list[Rows]:
 
 
 def _from_trades(source: Any, options: BarOptions) -> Bars:
-    shared = [field.name for field in dataclasses.fields(Options) if field.init]
+    shared = [*(field.name for field in dataclasses.fields(Options) if field.init), "cumulative"]
     for name, value in vars(options).items():
-        if value and name not in (*shared, "length", "session", "_used"):
+        if value and name not in (*shared, "length", "session", "calendar", "_used"):
             raise ValueError(f"{flag(name)} has no effect on trades. For other options, use read_trades(…).to_bars().")
     bars = read_trades(source, **{name: getattr(options, name) for name in shared}).to_bars(options.length)
-    return bars.in_session(options.session) if options.session else bars
+    return hours.in_hours(bars, options.session, options.calendar, "open")
 
 
 def _of_chosen_symbol(tables: list[Rows], asked: str | None) -> list[Rows]:
@@ -107,50 +110,68 @@ def _of_chosen_symbol(tables: list[Rows], asked: str | None) -> list[Rows]:
 
 
 def _length(rows: Rows) -> int | None:
-    steps = rows.frame.select(pl.col("clock").sort().diff().over("symbol").drop_nulls())
-    return series.length_of(steps.to_series().to_numpy())
+    """The symbols stand end to end. The few steps from one to the next count as gaps."""
+    each = rows.frame.group_by("symbol", maintain_order=True).agg(pl.col("clock").sort())["clock"]
+    return lengths.length_of(each.filter(each.list.len() > 1).explode().drop_nulls().to_numpy())
 
 
 def _series(
     symbol: str,
     parts: list[tuple[int, pl.DataFrame]],
     tables: list[Rows],
-    lengths: list[int | None],
+    each_length: list[int | None],
     options: BarOptions,
 ) -> Bars:
+    """One symbol's bars, from its `parts` of the tables with those numbers."""
     own, frame = [tables[number] for number, _ in parts], pl.concat([part for _, part in parts], how="diagonal")
-    known = {lengths[number]: tables[number].table.name for number, _ in parts if lengths[number]}
-    sure = {lengths[number]: tables[number].table.name for number, part in parts if lengths[number] and len(part) > 20}
-    if len(sure) > 1:
-        mixed = ", ".join(f"{(length or 0) / 60e6:g} min in {name}" for length, name in sure.items())
-        raise ValueError(f"The files have bars of different lengths: {mixed}. Read one length at a time.")
-    length = min(filter(None, sure or known), default=None) or series.length_of(np.diff(np.sort(frame["clock"])))
-    if not length:
-        raise ValueError(f"{own[0].table.name} has one bar, which does not tell how long a bar is. Give --length.")
-    if length < _DAY or options.stamp:  # a day's bar bears that day's date
-        frame = frame.with_columns(clock=pl.col("clock") - pl.col("closing").cast(pl.Int64) * length)
-    frame, notes, warnings = series.without_repeats(frame, lambda row: tables[row["table"]].table.where(row[ROW]))
+    length = _common_length(own, [(each_length[number], len(part)) for number, part in parts], frame)
+    found = Findings({role: name for rows in own for role, name in rows.reading.columns.items()}, _account(own))
+    found.warnings += dict.fromkeys(each for rows in own for each in rows.reading.warnings)
+    if len(found.warnings) > _MOST_WARNINGS:
+        found.warnings[_MOST_WARNINGS:] = [f"There are {len(found.warnings) - _MOST_WARNINGS:,} more."]
+
+    if frame["closing"].any() and (length < lengths.DAY or options.stamp):  # a day's bar bears that day's date
+        frame = frame.sort("clock", maintain_order=True)
+        frame = frame.with_columns(
+            clock=lengths.opens_of(frame["clock"].to_numpy(), frame["closing"].to_numpy(), length)
+        )
+    frame = series.without_repeats(frame, lambda row: tables[row["table"]].table.where(row[ROW]), found)
+    lengths.note_overlaps(frame["clock"].to_numpy(), length, found)
+    timezone = _common_zone(own)
+    days = bar_columns.local_days(frame, timezone)
+    frame = bar_columns.without_running_totals(bar_columns.with_opens(frame), days, options.cumulative, found)
+    frame = bar_columns.with_mean_price(frame, days, found)
     bars = Bars(
         frame["clock"].to_numpy().view("M8[us]"),
         **{role: frame[role].to_numpy() for role in NUMBERS if role in frame.columns},  # type: ignore[arg-type]
         length=np.timedelta64(length, "us"),
         symbol=symbol or None,
-        timezone=_common_zone(own),
+        timezone=timezone,
         extra={str(name): frame[EXTRA + str(name)].to_numpy() for name in options.extra},
-        notes=(*_account(own), *notes),
+        notes=tuple(found.notes),
+        zone_is_assumed=not any(rows.utc or rows.timezone or rows.file_timezone for rows in own),
     )
-    assumed = not options.stamp and not frame["closing"].any()
-    warnings = [*dict.fromkeys(each for rows in own for each in rows.reading.warnings), *warnings]
-    warnings[_MOST_WARNINGS:] = [f"There are {len(warnings) - _MOST_WARNINGS:,} more."] * (
-        len(warnings) > _MOST_WARNINGS
-    )
-    warnings += series.oddities(bars, assumed)
-    if options.session:
-        try:
-            bars = bars.in_session(options.session)
-        except ValueError as error:
-            raise ValueError(f"{symbol or own[0].table.name}: {error}") from None
-    return bars.replace(notes=(*bars.notes, *series.gaps(bars)), warnings=tuple(warnings))
+    stamp = options.stamp or ("close" if frame["closing"].any() else None)
+    doubts = [] if stamp else hours.doubts_about_stamps(bars)
+    bars = bars.replace(warnings=(*found.warnings, *series.oddities(bars), *doubts))
+    try:
+        bars = hours.in_hours(bars, options.session, options.calendar, stamp)
+    except ValueError as error:
+        raise ValueError(f"{symbol or own[0].table.name}: {error}") from None
+    return bars.replace(notes=(*bars.notes, *series.gaps(bars)))
+
+
+def _common_length(tables: list[Rows], measures: list[tuple[int | None, int]], frame: pl.DataFrame) -> int:
+    """`measures` are the length and the count of each table's bars. A few bars may be no sure guide."""
+    known = {length: rows.table.name for rows, (length, _) in zip(tables, measures, strict=True) if length}
+    sure = {length: known[length] for length, count in measures if length and count > 20}
+    if len(sure) > 1:
+        mixed = ", ".join(f"{length / lengths.MINUTE:g} min in {name}" for length, name in sure.items())
+        raise ValueError(f"The files have bars of different lengths: {mixed}. Read one length at a time.")
+    length = min(sure or known, default=None) or lengths.length_of(np.sort(frame["clock"]))
+    if not length:
+        raise ValueError(f"{tables[0].table.name} has one bar, which does not tell how long a bar is. Give --length.")
+    return length
 
 
 def _common_zone(tables: list[Rows]) -> str:

@@ -3,15 +3,15 @@
 import polars as pl
 
 from ofi_gym.market import vendors
-from ofi_gym.market.checks import kinds, ordering, prints, sides, symbols, volumes
+from ofi_gym.market.checks import auctions, kinds, ordering, prints, sides, symbols, volumes
 from ofi_gym.market.columns import contents, names, roles, sizes, timing
 from ofi_gym.market.columns.roles import Roles
 from ofi_gym.market.containers.table import Table
 from ofi_gym.market.options import ReadOptions
 from ofi_gym.market.readers import loading
 from ofi_gym.market.rows import Rows
+from ofi_gym.market.spelling import word
 from ofi_gym.market.text import numbers
-from ofi_gym.market.text.names import word
 from ofi_gym.market.vendors.vendor import Vendor
 
 _VOLUMES, _PRICES = ("size", "signed", "bought", "sold"), ("price", "bid", "ask")
@@ -22,13 +22,13 @@ def extract(table: Table, options: ReadOptions) -> Rows:
     vendor = vendors.recognise(table, options)
     if options.limit_orders and vendor.name != "lobster":
         raise ValueError(f"--limit-orders needs LOBSTER messages, and {table.name} is read as {vendor.name}.")
-    rows = _load(table, vendor, _find_roles(table, vendor, options), options)
+    rows = _load(table, vendor, find_roles(table, vendor, options), options)
+    prints.leave_out_other_events(rows)
     if "side" in rows:
         sides.read_signs(rows, vendor)
     elif "bought" in rows:
         volumes.split_by_side(rows)
     vendor.prepare(rows)
-    prints.leave_out_other_events(rows)
     _order(rows, vendor)
 
     prints.leave_out_repeats(rows)
@@ -39,6 +39,7 @@ def extract(table: Table, options: ReadOptions) -> Rows:
         rows.put(bid=rows["bid"].shift(), ask=rows["ask"].shift())
     if not running:
         kinds.refuse_snapshots(rows)
+        auctions.leave_out_calls(rows)
     rows.leave_out(rows["size"] == 0, "with no new volume" if running else "of size zero")
     rows.require_some()
     sides.settle(rows, vendor)
@@ -47,7 +48,7 @@ def extract(table: Table, options: ReadOptions) -> Rows:
     return rows
 
 
-def _find_roles(table: Table, vendor: Vendor, options: ReadOptions) -> Roles:
+def find_roles(table: Table, vendor: Vendor, options: ReadOptions) -> Roles:
     given, found = options.columns, roles.by_name(table, names.TRADES, vendor.columns, options)
     if {"size", "side"} & given.keys() or vendor.needs:
         found.pop("signed", None)

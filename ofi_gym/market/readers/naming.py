@@ -9,7 +9,12 @@ import polars as pl
 
 from ofi_gym.market.rows import Rows
 
-_TICKER = re.compile(r"(\^?[A-Z][A-Z0-9]{0,15}(?:[.=-][A-Z]{1,5})?|[0-9]{4,6}\.[A-Z]{1,2})(?=[-_ .]|$)")
+_TICKER = re.compile(r"(\^?[A-Z][A-Z0-9]{0,15}(?:[.=-][A-Z]{1,5})?|[0-9]{4,6}\.[A-Z]{1,2})(?=[-_ .,]|$)")
+# TradingView puts the exchange first and the length last, as in "CME_MINI_ES1!, 5".
+_CHARTED = re.compile(r"(?:[A-Z0-9]+_)*([A-Z0-9][A-Z0-9.!&]*), ?[0-9]*[0-9STDWM](?![A-Za-z0-9])")
+_EXCHANGE = (
+    r"^(NYSE|NASDAQ|AMEX|ARCA|BATS|LSE|XETRA?|NSE|BSE|SSE|SZSE|HKEX|BINANCE|BYBIT|COINBASE|KRAKEN)[-_ ](?=[A-Z])"
+)
 _NO_TICKER = re.compile(r"DATA|BARS?|OHLCV?|PRICES|KLINES|EXPORT|TEST|TRAIN|[QHM][0-9]+|PART[0-9]*|FY[0-9]+|JAN|FEB")
 _NO_NAME = re.compile(r"(19|20)[0-9]{2}([01][0-9]([0-3][0-9])?)?|[0-9]{1,2}")
 
@@ -28,7 +33,8 @@ def symbols_of(tables: Sequence[Rows]) -> list[str]:
 
 
 def _ticker(name: str) -> str:
-    found = _TICKER.match(re.sub(r"(?i)\.(csv|txt|xlsx)$", "", Path(name).name))
+    stem = re.sub(r"(?i)\.(csv|txt|xlsx)$", "", Path(name).name)
+    found = _CHARTED.match(stem) or _TICKER.match(re.sub(_EXCHANGE, "", stem))
     return found[1] if found and not _NO_TICKER.fullmatch(found[1]) else ""
 
 

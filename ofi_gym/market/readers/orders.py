@@ -6,23 +6,19 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from ofi_gym.market import containers
+from ofi_gym.market import containers, zones
 from ofi_gym.market.checks import prints, symbols
-from ofi_gym.market.columns import contents, names, roles
+from ofi_gym.market.columns import names, orders, roles
 from ofi_gym.market.containers.table import Table
 from ofi_gym.market.options import OrderOptions
 from ofi_gym.market.orders import Orders
 from ofi_gym.market.rows import Rows
+from ofi_gym.market.spelling import word
 from ofi_gym.market.tape import Reading
-from ofi_gym.market.text import dates, labels, numbers, times, zones
-from ofi_gym.market.text.names import word
+from ofi_gym.market.text import dates, labels, numbers, times
 from ofi_gym.market.text.stamps import DAY
 
-_SIDES = (
-    labels.SIDES
-    | dict.fromkeys(["long", "cover", "buy to cover", "buy_to_cover", "bc"], 1)
-    | dict.fromkeys(["short", "sell short", "sell_short", "short sell", "ss"], -1)
-)
+Array = np.ndarray
 
 
 def read_orders(source: Any, /, **options: Any) -> Orders:
@@ -31,7 +27,7 @@ def read_orders(source: Any, /, **options: Any) -> Orders:
     The options are the fields of `OrderOptions`, which docs/reading-bars.md explains.
     """
     chosen = OrderOptions.of(options)
-    words = roles.vocabulary(chosen, names.ORDERS.values(), [side for side in _SIDES if side > "z"])
+    words = roles.vocabulary(chosen, names.ORDERS.values(), [side for side in orders.SIDES if side > "z"])
     tables = containers.read_each(source, chosen, words, lambda table: _extract(table, chosen))
     if not tables:
         raise ValueError("There is no file of orders to read.")
@@ -57,15 +53,11 @@ def read_orders(source: Any, /, **options: Any) -> Orders:
 
 
 def _extract(table: Table, options: OrderOptions) -> Rows:
-    found = roles.by_name(table, names.ORDERS, {}, options)
-    if "side" not in options.columns:
-        contents.add_side(table, found, {word(each) for each in (options.buy_value, options.sell_value) if each})
-    for role in ("start", "end", "quantity"):
+    found = orders.find_roles(table, options)
+    whole_days = orders.are_whole_days(table, found)
+    for role in ("quantity",) if whole_days else ("start", "end", "quantity"):
         if role not in found:
-            raise ValueError(
-                f"{table.name}: found no {role} column among {roles.listing(table)}. "
-                "Orders need the columns id, start, end, side and quantity."
-            )
+            raise _no_column(table, role)
     reading = Reading(table.name, "table", columns={role: table.names[place] for role, place in found.items()})
     rows = Rows(table, found, table.load(found), reading, options)
     prints.drop_decoration(rows, "quantity")
@@ -76,7 +68,7 @@ def _extract(table: Table, options: OrderOptions) -> Rows:
     rows.put(quantity=numbers.parse_column(rows, "quantity"))
     rows.refuse(rows["quantity"].fill_null(0) == 0, "quantity", "the quantity is missing or zero.")
     _add_sides(rows)
-    _add_times(rows)
+    _put_times(rows, *(_whole_days(rows) if whole_days else _starts_and_ends(rows)))
     if "id" in rows:
         whole = rows["id"].dtype.is_float() and (rows["id"] == rows["id"].round()).all()
         rows.put(id=(rows["id"].cast(pl.Int64) if whole else rows["id"]).cast(pl.String).str.strip_chars())
@@ -86,27 +78,49 @@ def _extract(table: Table, options: OrderOptions) -> Rows:
     return rows
 
 
+def _no_column(table: Table, role: str) -> ValueError:
+    advice = f"Name it with --order-{role}-column, or in Python with {role}_column."
+    return ValueError(f"{table.name}: found no {role} column among {roles.listing(table)}. {advice}")
+
+
+def _signs(rows: Rows) -> pl.Series:
+    options = rows.options
+    if options.buy_value is not None:
+        return labels.look_up(rows["side"], {word(options.use("buy_value")): 1, word(options.use("sell_value")): -1})
+    codes, convention = orders.codes_of_sides(rows.table, rows.roles["side"])
+    if codes:
+        rows.note(convention)
+    return labels.translate(rows["side"], lambda label: codes.get(label) or orders.sign_of(label))
+
+
 def _add_sides(rows: Rows) -> None:
-    options, negative = rows.options, rows["quantity"] < 0
+    negative = rows["quantity"] < 0
     if "side" in rows:
-        given = options.buy_value is not None
-        signs = labels.look_up(
-            rows["side"], {word(options.buy_value): 1, word(options.sell_value): -1} if given else _SIDES
+        signs = _signs(rows)
+        advice = (
+            "Say what it means with --order-buy-value and --order-sell-value (in Python, buy_value and sell_value)."
         )
-        advice = "Write buy or sell, or give read_orders buy_value and sell_value."
         rows.refuse(signs.is_null(), "side", f"the side {{}} is neither a buy nor a sell. {advice}")
         rows.refuse(negative & (signs > 0), "quantity", "a buy has the negative quantity {}.")
-        options.use("buy_value"), options.use("sell_value")
     elif negative.any() or rows.table.plains[rows.roles["quantity"]].startswith("signed"):
         signs = rows["quantity"].sign()
         rows.note("There is no side column: a positive quantity is a buy, a negative one a sell.")
     else:
-        raise ValueError(f"{rows.table.name}: found no side column among {roles.listing(rows.table)}.")
+        raise _no_column(rows.table, "side")
     rows.put(side=signs.cast(pl.Int8), quantity=rows["quantity"].abs())
 
 
-def _add_times(rows: Rows) -> None:
-    """A time of day takes its date from a column or the file's name. An end may take its start's."""
+def _whole_days(rows: Rows) -> tuple[Array, Array, Array]:
+    clock = times.read_clock(rows, "date", date_role="")
+    rows.refuse(
+        (clock.nanoseconds % DAY != 0) | (not clock.dated), "date", "{} is no date, and there is no end column."
+    )
+    rows.note("There are no starts and ends, so each order runs for the whole of its date.")
+    return clock.nanoseconds, clock.nanoseconds + DAY, np.ones(len(rows), bool)
+
+
+def _starts_and_ends(rows: Rows) -> tuple[Array, Array, Array]:
+    """And which of them name no zone. A time of day takes its date from a column, the file's name or its start."""
     start = times.read_clock(rows, "start")
     end = times.read_clock(rows, "end", "end_date" if "end_date" in rows else "date")
     local, other = (np.full(len(rows), not each.utc) if each.local is None else each.local for each in (start, end))
@@ -119,8 +133,17 @@ def _add_times(rows: Rows) -> None:
     if not end.dated:
         ends = ends + begins // DAY * DAY
     rows.refuse(ends <= begins, "end", "the end {} is not after the start.")
-    if zone := rows.options.timezone:
+    return begins, ends, local
+
+
+def _put_times(rows: Rows, begins: Array, ends: Array, local: Array) -> None:
+    zone = times.written_zone(rows, "start", "end") or rows.options.timezone
+    if not zone and "start" in rows.roles and orders.is_fix_time(rows.table, rows.roles["start"]):
+        zone = "UTC"
+    if zone:
         begins, ends = (np.where(local, zones.to_utc(each, zone), each) for each in (begins, ends))
+        if local.any():
+            rows.note(f"The times are taken as {zone}.")
     elif local.any():
         rows.note("Times that name no zone are on the clock of the bars.")
     rows.put(start=(begins // 1000).view("M8[us]"), end=(ends // 1000).view("M8[us]"), local=local & (not zone))

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ofi_gym.market import containers, vendors
+from ofi_gym.market import containers, vendors, zones
 from ofi_gym.market.checks import ordering
 from ofi_gym.market.columns import names, roles
 from ofi_gym.market.containers.table import Table
@@ -14,7 +14,7 @@ from ofi_gym.market.options import ReadOptions
 from ofi_gym.market.readers import extraction
 from ofi_gym.market.rows import Rows
 from ofi_gym.market.tape import Day, Reading, Tape
-from ofi_gym.market.text import dates, labels, zones
+from ofi_gym.market.text import dates, labels
 
 
 class _Piece(NamedTuple):
@@ -64,7 +64,7 @@ def _pieces(rows: Rows) -> Iterator[_Piece]:
         date = None if number is None else dates.label(number)
         times = None if clock is None else clock[part]
         if times is not None and rows.dated and not rows.utc:
-            times = zones.to_utc(times, rows.timezone)
+            times = zones.to_utc(times, rows.file_timezone or rows.timezone)
         day = Day(
             date or name,
             volumes[part],

@@ -6,7 +6,7 @@ from typing import Any
 
 import polars as pl
 
-from ofi_gym.market.text.names import MISSING, word
+from ofi_gym.market.spelling import MISSING, word
 
 TRUE, FALSE = ("true", "t", "1", "yes", "y"), ("false", "f", "0", "no", "n")
 _BUYS = (

@@ -3,7 +3,7 @@
 import polars as pl
 
 from ofi_gym.market.rows import Rows
-from ofi_gym.market.text.names import MISSING
+from ofi_gym.market.spelling import MISSING
 
 _GROUPED = r"^[-+]?[1-9]\d{0,2}%s\d{3}$"
 _VALID = r"^[-+]?(\d*|[1-9]\d{0,2}(%s\d{2,3})*%s\d{3})(%s\d*)?([eE][-+]?\d+)?$"
@@ -12,7 +12,7 @@ _PATTERNS = {".": r"\.", ",": ","}
 
 def cleaned(text: pl.Series) -> pl.Series:
     """Text without padding, quotes or spellings of "missing"."""
-    text = text.cast(pl.String).str.strip_chars().str.strip_chars("\"'\ufeff\u200b")
+    text = text.cast(pl.String).str.strip_chars().str.strip_chars("\"'\ufeff\u200b\0")
     return text.set(text.str.to_lowercase().is_in(list(MISSING)).fill_null(False), None)
 
 
@@ -73,6 +73,11 @@ def parse_leniently(rows: Rows, role: str) -> pl.Series:
     if role == "price" and bad.any():
         rows.warn(f"{bad.sum():,} prices are no finite numbers, and count as unknown. The first: {rows.where(bad)}.")
     return values.set(bad.fill_null(False), None) if bad.any() else values
+
+
+def are_whole(rows: Rows, *roles: str) -> bool:
+    """Whether the sample writes these columns with no decimals at all, as fixed-point prices are."""
+    return all(cell.lstrip("-").isdigit() for role in roles for cell in rows.table.cells(rows.roles[role]))
 
 
 def _unreadable(cells: pl.Series, values: pl.Series) -> pl.Series:

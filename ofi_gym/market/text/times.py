@@ -6,9 +6,10 @@ import re
 import numpy as np
 import polars as pl
 
+from ofi_gym.market import zones
 from ofi_gym.market.rows import Rows
-from ofi_gym.market.text import dates, numbers, stamps, zones
-from ofi_gym.market.text.names import plain
+from ofi_gym.market.spelling import plain
+from ofi_gym.market.text import dates, numbers, stamps
 from ofi_gym.market.text.stamps import DAY, SECOND, Clock
 
 _STAMP = (
@@ -18,6 +19,15 @@ _STAMP = (
 )
 # 20240305 100000 6190000, as NinjaTrader writes it, and the like: the digits get their colons.
 _COMPACT = r"^([0-9]{8}|[0-9]{4}-[0-9]{2}-[0-9]{2})[ T_-]([0-9]{2})([0-9]{2})([0-9]{2})[ .:]?([0-9]*)(Z?)$"
+# Times of day with no colon, or a dash before the half of the day: 10-AM, 10:30-AM, 10.30.00, 10h30, and an hour alone.
+_DAY_THEN = r"^([0-9]{1,4}[-/.][0-9A-Za-z]{1,3}[-/.][0-9]{2,4}[ T_]+)"
+_RESPELT = {
+    r"(?i)(^|[ T_])([0-9]{1,2})[- ]?([ap]\.?m\b)": "${1}${2}:00 ${3}",
+    r"(?i)(:[0-9]{2})-([ap]\.?m\b)": "${1} ${2}",
+    _DAY_THEN + r"([0-9]{1,2})[-.]([0-9]{2})[-.]([0-9]{2})": "${1}${2}:${3}:${4}",
+    _DAY_THEN + r"([0-9]{1,2})[-.h]([0-9]{2})$": "${1}${2}:${3}",
+    _DAY_THEN + r"([0-9]{1,2})h?$": "${1}${2}:00",
+}
 _ISO = re.compile(r"\d{4}-\d\d-\d\d([T ])\d\d:\d\d:\d\d(?:\.(\d+))?(Z|\+00:00|)", re.ASCII)
 _ABBREVIATED = {"est": -5, "edt": -4, "pst": -8, "pdt": -7, "cdt": -5, "cet": 1, "cest": 2, "jst": 9, "msk": 3}
 
@@ -49,6 +59,12 @@ def read_clock(rows: Rows, role: str = "time", date_role: str = "date", seconds:
     bare = bare.str.replace(r"^(\d\d)\D(\d{3})\D(\d{3})$", "${1}${2}${3}")  # a spreadsheet's 20,240,305
     days = dates.read_days(rows, date_role, rows[date_role].replace_strict(spelt, bare, return_dtype=pl.String))
     return clock if days is None else clock._replace(nanoseconds=days * DAY + clock.nanoseconds, dated=True)
+
+
+def written_zone(rows: Rows, *roles: str) -> str | None:
+    """The clock of times that name no zone: as the user says, or else the names of their columns, or the header."""
+    named = (zones.in_name(rows.column_name(role)) for role in roles if role in rows.roles)
+    return rows.options.file_timezone or next(filter(None, named), rows.table.timezone)
 
 
 def _is_number(text: str, decimal: str) -> bool:
@@ -83,8 +99,16 @@ def _from_iso(column: pl.Series) -> Clock | None:
     return None
 
 
+def with_colons(text: pl.Series) -> pl.Series:
+    """Times of day in their usual spelling. Only the spellings that the first rows have are looked for."""
+    for spelling, usual in _RESPELT.items():
+        if text.head(1000).str.contains(spelling).any():
+            text = text.str.replace(spelling, usual)
+    return text
+
+
 def _from_text(rows: Rows, role: str) -> Clock:
-    text = numbers.cleaned(rows[role])
+    text = with_colons(numbers.cleaned(rows[role]))
     if re.match(r"\d{8}|\S+[ T_]\d{6}", str(text[0])):
         text = text.str.replace(r"^([0-9]{8}[ T_-][0-9]{4})$", "${1}00")
         text = text.str.replace(_COMPACT, "${1} ${2}:${3}:${4}.${5}0${6}")

@@ -9,9 +9,9 @@ from ofi_gym.market.columns import contents
 from ofi_gym.market.containers.table import Table
 from ofi_gym.market.options import Options
 from ofi_gym.market.rows import Rows
+from ofi_gym.market.spelling import word
 from ofi_gym.market.text import labels
 from ofi_gym.market.text.labels import SIDES
-from ofi_gym.market.text.names import word
 from ofi_gym.market.vendors.vendor import Vendor
 
 _API = {"tradeid", "side", "size", "price", "time"}

@@ -9,7 +9,7 @@ from ofi_gym.market.columns import contents
 from ofi_gym.market.containers.table import Table
 from ofi_gym.market.options import Options
 from ofi_gym.market.rows import Rows
-from ofi_gym.market.text import labels
+from ofi_gym.market.text import labels, numbers
 from ofi_gym.market.vendors.vendor import Vendor
 
 _TRADES, _BARS = {"0", "1", "10", "160", "177", "194"}, {"17", "32", "33", "34", "35", "36"}
@@ -40,14 +40,17 @@ class Databento(Vendor):
     def prepare(self, rows: Rows) -> None:
         if "action" in rows:
             rows.leave_out(~labels.matching(rows["action"], "^(t|trade)$"), "book updates and other events")
-        _scale(rows, "price", "bid", "ask")
+        scale(rows, "price", "bid", "ask")
 
     def prepare_bars(self, rows: Rows) -> None:
-        _scale(rows, "open", "high", "low", "close")
+        scale(rows, "open", "high", "low", "close")
 
 
-def _scale(rows: Rows, *prices: str) -> None:
+def scale(rows: Rows, *prices: str) -> None:
     """Unless they were asked for as decimals, prices are whole billionths."""
-    for role in prices:
-        if role in rows and any(re.fullmatch(r"-?\d{8,}(\.0)?", cell) for cell in rows.table.cells(rows.roles[role])):
-            rows.put(**{role: pl.when(pl.col(role) < _UNDEFINED).then(pl.col(role) / _FIXED_POINT)})
+    present = [role for role in prices if role in rows]
+    # Small ones look like the whole prices of an index, but those have decimals, or lose them along with the epochs.
+    raw = "time" in rows.roles and numbers.are_whole(rows, "time", *present)
+    cells = (cell for role in present for cell in rows.table.cells(rows.roles[role]))
+    if any(re.fullmatch(r"-?\d{5,}" if raw else r"-?\d{7,}(\.0)?", cell) for cell in cells):
+        rows.put(**{role: pl.when(pl.col(role) < _UNDEFINED).then(pl.col(role) / _FIXED_POINT) for role in present})

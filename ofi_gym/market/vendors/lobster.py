@@ -12,8 +12,8 @@ from ofi_gym.market.containers import formats, unpacking
 from ofi_gym.market.containers.table import Table
 from ofi_gym.market.options import Options
 from ofi_gym.market.rows import Rows
+from ofi_gym.market.spelling import word
 from ofi_gym.market.text import dates, labels, numbers
-from ofi_gym.market.text.names import word
 from ofi_gym.market.vendors.vendor import Vendor
 
 Array = np.ndarray

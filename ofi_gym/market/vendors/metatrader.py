@@ -18,6 +18,7 @@ class MetaTrader(Vendor):
     name = "metatrader"
     columns: ClassVar = {"time": "timemsc", "size": "volumereal volume", "flags": "flags"}
     bar_columns: ClassVar = {"volume": "realvolume vol", "ticks": "tickvol tickvolume"}
+    epochs_are_local = True
     file_name = r"^([A-Za-z0-9.$#]+)_(?:[A-Z]+\d*_)?\d{12}_\d{12}"
 
     def layout(self, table: Table, options: Options) -> list[str] | None:

@@ -28,6 +28,6 @@ class NinjaTrader(Vendor):
         return "one side's quotes (NinjaTrader has the trades in the export named Last)" if quotes else None
 
     def prepare(self, rows: Rows) -> None:
-        rows.utc = True
+        rows.file_timezone = "UTC"
 
     prepare_bars = prepare

@@ -1,4 +1,4 @@
-"""Level-2 trades of Shenzhen and Shanghai. Shenzhen lists cancelled orders among them."""
+"""Level-2 trades of Shenzhen and Shanghai. Shenzhen lists cancelled orders among them, and Shanghai all orders."""
 
 from typing import ClassVar
 
@@ -10,21 +10,25 @@ from ofi_gym.market.rows import Rows
 from ofi_gym.market.text import labels, numbers
 from ofi_gym.market.vendors.vendor import Vendor
 
+_WIND_UNITS = 10_000  # in a yuan
+
 
 class Shenzhen(Vendor):
     name = "shenzhen"
     columns: ClassVar = {
         "execution": "exectype 成交代码 functioncode",
-        "buy_order": "bidapplseqnum 叫买序号",
-        "sell_order": "offerapplseqnum 叫卖序号",
-        "side": "tradebsflag",
+        "buy_order": "bidapplseqnum 叫买序号 buyorderno",
+        "sell_order": "offerapplseqnum 叫卖序号 sellorderno",
+        "side": "tradebsflag tickbsflag",
     }
     timezone = "Asia/Shanghai"
 
     def recognises(self, table: Table, options: Options) -> bool:
-        return table.has("bidapplseqnum offerapplseqnum") or table.has("成交代码|叫买序号|tradebsflag")
+        return table.has("bidapplseqnum offerapplseqnum") or table.has("成交代码|叫买序号|tradebsflag|tickbsflag")
 
     def prepare(self, rows: Rows) -> None:
+        if rows.table.has("万得代码") and "price" in rows and numbers.are_whole(rows, "price"):
+            rows.put(price=rows["price"] / _WIND_UNITS)
         if "execution" in rows:
             rows.leave_out(labels.matching(rows["execution"], "^(4|52|c)$"), "cancelled orders")
         if "side" not in rows and "buy_order" in rows and "sell_order" in rows:

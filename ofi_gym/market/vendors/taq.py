@@ -6,7 +6,7 @@ from typing import ClassVar
 from ofi_gym.market.columns import contents, roles
 from ofi_gym.market.containers.table import Table
 from ofi_gym.market.options import Options
-from ofi_gym.market.rows import Rows
+from ofi_gym.market.rows import IN_AUCTIONS, Rows
 from ofi_gym.market.text import labels
 from ofi_gym.market.vendors.vendor import Vendor
 
@@ -24,9 +24,7 @@ def apply_conditions(rows: Rows, reports: str = "[mq9]", auctions: str = "[o56]"
     """An official open or close repeats a trade that the tape has already. The patterns are of the tape's letters."""
     if "condition" in rows:
         rows.leave_out(labels.matching(rows["condition"], reports), "reports of the official open or close")
-        crossed = rows["size"].filter(labels.matching(rows["condition"], auctions))
-        if crossed.sum() > 0.02 * rows["size"].sum():  # type: ignore[operator]
-            rows.warn(f"{crossed.sum():,.10g} shares were crossed in auctions, which have no aggressor. They count.")
+        rows.leave_out(labels.matching(rows["condition"], auctions), IN_AUCTIONS)
 
 
 class Taq(Vendor):

@@ -24,6 +24,8 @@ class Vendor:
     stamp = "open"
     # Whether times are seconds since midnight, even where they look like something else.
     counts_seconds = False
+    # Whether its epochs count on a clock of its own, which `file_timezone` can name, and not on UTC's.
+    epochs_are_local = False
     # A pattern whose first group is the symbol.
     file_name = ""
     # Whether it is known to publish days on which the side never changes.

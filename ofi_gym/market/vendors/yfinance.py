@@ -5,7 +5,7 @@ import re
 
 from ofi_gym.market.containers.table import Table
 from ofi_gym.market.options import Options
-from ofi_gym.market.text.names import plain
+from ofi_gym.market.spelling import plain
 from ofi_gym.market.vendors.vendor import Vendor
 
 _FIELDS = {"open", "high", "low", "close", "adjclose", "volume", "vwap"}

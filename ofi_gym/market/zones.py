@@ -1,5 +1,7 @@
 """Between UTC and the clock on a market's wall. Times are nanoseconds since 1970."""
 
+import re
+
 import numpy as np
 import polars as pl
 
@@ -13,6 +15,33 @@ _MARKETS = (
     "Australia/Sydney Pacific/Auckland Asia/Tokyo Asia/Shanghai Asia/Bangkok Asia/Kolkata Asia/Karachi Asia/Dubai "
     "Europe/Moscow Africa/Johannesburg America/Sao_Paulo America/Mexico_City"
 )
+# As they end the name of a column. CST, IST and BST each stand for several zones.
+_SHORT_NAMES = {
+    "America/New_York": "et est edt ny nyc eastern",
+    "America/Chicago": "ct cdt chicago",
+    "America/Los_Angeles": "pt pst pdt pacific",
+    "Europe/London": "london",
+    "Europe/Berlin": "cet cest mez",
+    "Europe/Athens": "eet eest",
+    "Europe/Moscow": "msk",
+    "Asia/Tokyo": "jst",
+    "Asia/Seoul": "kst",
+    "Asia/Hong_Kong": "hkt",
+    "Asia/Singapore": "sgt",
+    "Asia/Shanghai": "beijing 北京时间",
+}
+
+
+def in_name(name: str) -> str | None:
+    """The zone in the name of a column, as in Gmt time, time_utc, Time (UTC+8), time_et or Time (Europe/Paris)."""
+    if (place := re.search(r"[A-Z][A-Za-z]+/[A-Z][A-Za-z_/]+", name[:200])) and exists(place[0]):
+        return place[0]
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name[:200]).lower()
+    if universal := re.search(r"(?:utc|gmt)(?: ?([-+])([01]?\d)(?::?([0-5]\d))?(?!\d))?", spaced):
+        sign, hours, minutes = universal.groups("0")
+        return f"{sign}{hours:0>2}:{minutes:0>2}" if int(hours) else "UTC"
+    last = re.findall(r"[^\W_]+", spaced)[1:][-1:]
+    return next((zone for zone, short in _SHORT_NAMES.items() if last and last[0] in short.split()), None)
 
 
 def _fixed(zone: str | None) -> int | None:
