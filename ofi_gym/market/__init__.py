@@ -12,6 +12,8 @@ if TYPE_CHECKING:
     from ofi_gym.market.made_up import synthetic_bars
     from ofi_gym.market.measures import bucket_imbalance, daily_summary, ewma_imbalance, vpin
     from ofi_gym.market.orders import Orders, generate_orders
+    from ofi_gym.market.quotes.kinds import kind_of
+    from ofi_gym.market.quotes.reading import read_quotes
     from ofi_gym.market.quotes.record import Quotes
     from ofi_gym.market.readers.bars import read_bars
     from ofi_gym.market.readers.orders import read_orders
@@ -35,8 +37,10 @@ __all__ = [
     "ewma_imbalance",
     "fit_ou",
     "generate_orders",
+    "kind_of",
     "read_bars",
     "read_orders",
+    "read_quotes",
     "read_trades",
     "synthetic_bars",
     "synthetic_trades",
@@ -53,6 +57,8 @@ __getattr__ = lazy_names(
         "made_up": ["synthetic_bars"],
         "measures": ["bucket_imbalance", "daily_summary", "ewma_imbalance", "vpin"],
         "orders": ["Orders", "generate_orders"],
+        "quotes.kinds": ["kind_of"],
+        "quotes.reading": ["read_quotes"],
         "quotes.record": ["Quotes"],
         "readers.bars": ["read_bars"],
         "readers.orders": ["read_orders"],

@@ -1,0 +1,29 @@
+"""One file for each vendor of quotes: how its tables are recognised, and what their rows mean."""
+
+from ofi_gym import checks
+from ofi_gym.market import vendors
+from ofi_gym.market.containers.table import Table
+from ofi_gym.market.options import Options
+from ofi_gym.market.quotes.layouts.crypto import Binance, Tardis
+from ofi_gym.market.quotes.layouts.ctp import Ctp
+from ofi_gym.market.quotes.layouts.databento import Databento
+from ofi_gym.market.quotes.layouts.layout import Layout
+from ofi_gym.market.quotes.layouts.lean import Lean
+from ofi_gym.market.quotes.layouts.lobster import Lobster
+from ofi_gym.market.quotes.layouts.taq import Alpaca, Polygon, Taq
+from ofi_gym.market.vendors.vendor import Vendor
+
+EVERY = {each.name: each() for each in (Lean, Lobster, Databento, Tardis, Binance, Ctp, Polygon, Alpaca, Taq)}
+
+
+def recognise(table: Table, options: Options) -> tuple[Layout, Vendor]:
+    """The table's layout, and what the reader of trades knows of that vendor. Either may name its columns."""
+    if options.source not in (None, *EVERY, *vendors.every()):
+        raise checks.unknown("source", options.source, sorted({*EVERY, *vendors.every()}))
+    for layout in EVERY.values():
+        if options.source in (None, layout.name) and layout.recognises(table, options):
+            return layout, vendors.every().get(layout.name, Vendor())
+    if options.source and options.source not in vendors.every():
+        raise ValueError(f"{table.name} is not laid out as {options.source} lays out its files.")
+    vendor = vendors.recognise(table, options)
+    return EVERY.get(vendor.name, Layout()), vendor

@@ -1,0 +1,49 @@
+"""What a user can tell the reader of quotes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar
+
+from ofi_gym import checks
+from ofi_gym.market.calendar import exchange_zone, session_parts
+from ofi_gym.market.options import Options
+
+
+@dataclass(frozen=True)
+class QuoteOptions(Options):
+    """The options of `read_quotes`. A named column is looked for in each file, and must be in one of them."""
+
+    bid_column: str | None = None
+    ask_column: str | None = None
+    bid_size_column: str | None = None
+    ask_size_column: str | None = None
+    price_column: str | None = None
+    size_column: str | None = None
+    side_column: str | None = None
+    buy_value: str | None = None
+    sell_value: str | None = None
+    flip_side: bool = False
+    cumulative: bool | None = None
+    extra: Sequence[str] = ()
+    session: str | None = None
+    calendar: str | None = None
+    tick_size: float | None = None
+    lot_size: float | None = None
+
+    READS_BOOKS: ClassVar = True
+    # What the vendors of trades may ask, and no user of quotes can say.
+    estimate_side: ClassVar = False
+    limit_orders: ClassVar = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.session is not None:
+            session_parts(self.session)
+        if self.calendar is not None:
+            zone = exchange_zone(self.calendar)
+            # Times that name no zone stay on the clock that the user gave.
+            vars(self).update(timezone=zone, file_timezone=self.file_timezone or (self.timezone if self.timezone != zone else None))
+        for name in ("tick_size", "lot_size"):
+            if getattr(self, name) is not None:
+                object.__setattr__(self, name, checks.number(name, getattr(self, name), 1e-15, 1e12))
+        object.__setattr__(self, "extra", [self.extra] if isinstance(self.extra, str) else list(self.extra or ()))
