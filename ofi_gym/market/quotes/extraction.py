@@ -16,8 +16,8 @@ from ofi_gym.market.quotes.streams import Piece, Stream
 from ofi_gym.market.quotes.tables import Survey
 from ofi_gym.market.readers.bar_extraction import EXTRA
 from ofi_gym.market.rows import Rows
+from ofi_gym.market.spelling import word
 from ofi_gym.market.text import labels
-from ofi_gym.market.text.names import word
 
 Array = np.ndarray
 

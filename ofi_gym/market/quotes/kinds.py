@@ -32,9 +32,10 @@ def kind_of(source: Any, /, **options: Any) -> str:
 
     def look(table: Table) -> None:
         seen = tables.survey(table, chosen)
-        if held := tables.other_contents(seen):
-            raise _Found("bars" if held == "bars" else "quotes")
-        if seen.has_quotes and not tables.are_trades_with_prices(seen):
+        held = tables.other_contents(seen)
+        if held == "bars":
+            raise _Found(held)
+        if held != "orders" and (held or (seen.has_quotes and not tables.are_trades_with_prices(seen))):
             raise _Found("quotes")
 
     try:

@@ -40,7 +40,9 @@ def joined(pieces: Sequence[Piece], kind: str) -> Stream:
     lengths, whole = [len(part["times"]) for part in parts], {}
     for name in dict.fromkeys(name for part in parts for name in part):
         missing = np.nan if name.startswith(EXTRA) else np.uint64(0)
-        columns = [part.pop(name) if name in part else np.full(n, missing) for part, n in zip(parts, lengths, strict=True)]
+        columns = [
+            part.pop(name) if name in part else np.full(n, missing) for part, n in zip(parts, lengths, strict=True)
+        ]
         whole[name] = columns[0] if len(columns) == 1 else np.concatenate(columns)
     return whole
 

@@ -1,6 +1,7 @@
 """Name and count what is odd in merged quotes and trades. No event is changed for it."""
 
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 import numpy as np
 
@@ -108,7 +109,7 @@ def _odd_books(found: _Findings, is_quote: Array) -> None:
 def _stale_quotes(found: _Findings, times: Array) -> None:
     """A quote is stale if events go on for over a minute and it stays just as it is."""
     quotes = found.quotes
-    changes = streams.after_nights(times)
+    changes = np.append(False, np.diff(times) > GAP)
     for values in (quotes.bid, quotes.ask, quotes.bid_size, quotes.ask_size):
         changes[1:] |= values[1:] != values[:-1]
     edges = np.flatnonzero(np.diff(~changes[1:], prepend=False, append=False))
@@ -220,18 +221,23 @@ def _sides_and_sizes(found: _Findings, trades: Array) -> None:
     shown = np.where(at_ask, quotes.ask_size[trades], quotes.bid_size[trades])
     if len(trades) >= 20 and (times := np.median(quotes.size[trades] / shown)) > 5:
         found.warnings.append(
-            f"The usual trade is {times:,.0f} times the size quoted at its price. If quotes are in lots, pass --lot-size."
+            f"The usual trade is {times:,.0f} times the size quoted at its price. "
+            "If the quotes are in lots, pass --lot-size."
         )
 
 
 def _ticks(found: _Findings) -> None:
     quotes, starts = found.quotes, found.quotes.day_starts
-    spreads = (quotes.ask[:: max(len(quotes) // 10_000, 1)] - quotes.bid[:: max(len(quotes) // 10_000, 1)]) / quotes.tick
+    spreads = (
+        quotes.ask[:: max(len(quotes) // 10_000, 1)] - quotes.bid[:: max(len(quotes) // 10_000, 1)]
+    ) / quotes.tick
     if quotes.tick < 1e-8 * quotes.bid[0] and np.median(spreads) > 1000:
         found.warnings.append("The prices lie on no grid, as if adjusted or averaged. Give the tick with --tick-size.")
         return
-    days = [slice(first, end) for first, end in zip(starts[:-1], starts[1:], strict=True) if end - first > 1000]
-    each = {ticks.tick_of(*(prices[day][quotes.kind[day] == QUOTE] for prices in (quotes.bid, quotes.ask))) for day in days}
+    days = [slice(first, end) for first, end in pairwise(starts) if end - first > 1000]
+    each = {
+        ticks.tick_of(*(prices[day][quotes.kind[day] == QUOTE] for prices in (quotes.bid, quotes.ask))) for day in days
+    }
     if others := sorted(each - {quotes.tick, 1} if len(each) > 1 else ()):
         found.warnings.append(
             f"On some days the tick is {others[-1] * quotes.unit:.12g}, but {quotes.tick_size:.12g} is used for all. "

@@ -42,7 +42,9 @@ class QuoteOptions(Options):
         if self.calendar is not None:
             zone = exchange_zone(self.calendar)
             # Times that name no zone stay on the clock that the user gave.
-            vars(self).update(timezone=zone, file_timezone=self.file_timezone or (self.timezone if self.timezone != zone else None))
+            vars(self).update(
+                timezone=zone, file_timezone=self.file_timezone or (self.timezone if self.timezone != zone else None)
+            )
         for name in ("tick_size", "lot_size"):
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, checks.number(name, getattr(self, name), 1e-15, 1e12))

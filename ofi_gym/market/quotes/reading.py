@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ofi_gym.market import containers
+from ofi_gym.market import containers, zones
 from ofi_gym.market.checks import symbols
 from ofi_gym.market.containers.table import Table
 from ofi_gym.market.options import flag
@@ -18,9 +18,8 @@ from ofi_gym.market.quotes.record import COLUMNS, Quotes, in_hours
 from ofi_gym.market.quotes.streams import Piece
 from ofi_gym.market.quotes.tables import Survey
 from ofi_gym.market.rows import Rows
+from ofi_gym.market.spelling import word
 from ofi_gym.market.tape import Reading
-from ofi_gym.market.text import zones
-from ofi_gym.market.text.names import word
 
 
 def read_quotes(source: Any, /, **options: Any) -> Quotes | dict[str, Quotes]:

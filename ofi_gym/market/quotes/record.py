@@ -123,7 +123,9 @@ class Quotes:
     @cached_property
     def calendar(self) -> Calendar:
         """When this market trades, as each day's earlier days show it. Its times are the minutes that have events."""
-        return Calendar(_minutes(self.times)[0], clock.MINUTE, self.timezone, self.session, self.exchange)
+        minutes, firsts = _minutes(self.times)
+        traded = np.logical_or.reduceat(self.is_trade, firsts)
+        return Calendar(minutes, clock.MINUTE, self.timezone, self.session, self.exchange, traded)
 
     @property
     def days(self) -> Array:

@@ -90,7 +90,7 @@ def other_contents(seen: Survey) -> str | None:
     table = seen.table
     found = roles.by_name(table, names.TRADES, seen.vendor.columns, seen.options)
     kind = kinds.kind_of(table, seen.vendor, found)
-    if kind == "bars":
+    if kind in ("bars", "orders"):
         return kind
     if seen.book or seen.vendor.name == "lobster":
         return None
@@ -134,8 +134,8 @@ def load(seen: Survey) -> Rows:
 
 def _refuse_other_contents(seen: Survey) -> None:
     name, held = seen.table.name, other_contents(seen)
-    if held == "bars":
-        raise ValueError(f"{name} holds bars (open, high, low, close), not quotes. Read them with market.read_bars.")
+    if held in ("bars", "orders"):
+        raise ValueError(f"{name} holds {held}, not quotes. Read them with market.read_{held}.")
     if held:
         raise ValueError(
             f"{name} holds {held}. The best bid and ask after each are missing, and no book is rebuilt here. Give "

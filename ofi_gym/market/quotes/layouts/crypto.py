@@ -31,7 +31,11 @@ class Binance(Layout):
     def recognises(self, table: Table, options: Options) -> bool:
         if set("bBaA") <= set(table.names):
             table.rename([_LETTERS.get(name, name) for name in table.names])
-        elif table.header == "none" and len(table.names) == 7 and {timing.time_kind(table, k) for k in (5, 6)} == {"stamp"}:
+        elif (
+            table.header == "none"
+            and len(table.names) == 7
+            and {timing.time_kind(table, k) for k in (5, 6)} == {"stamp"}
+        ):
             table.rename(_BOOK_TICKER.split())
         return table.has("updateid bestbidqty")
 

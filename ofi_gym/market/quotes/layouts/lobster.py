@@ -12,8 +12,8 @@ from ofi_gym.market.quotes.columns import PRICES_AND_SIZES
 from ofi_gym.market.quotes.layouts.layout import Layout, empty, mark, scale
 from ofi_gym.market.quotes.record import AUCTION, HIDDEN
 from ofi_gym.market.rows import Rows
+from ofi_gym.market.spelling import word
 from ofi_gym.market.text import labels
-from ofi_gym.market.text.names import word
 from ofi_gym.market.vendors import lobster
 from ofi_gym.market.vendors.vendor import Vendor
 
