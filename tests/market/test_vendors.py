@@ -43,12 +43,8 @@ def test_a_random_tape_comes_back_from_lobster(folder, count, seed):
 
 
 def test_every_vendor_of_trades_has_a_layout_here():
-    assert set(vendors.every()) - {source for source, _ in LAYOUTS.values()} == {
-        "lean",
-        "lobster",
-        "tradestation",
-        "yfinance",
-    }
+    others = {"lean", "lobster", "tradestation", "yfinance"}
+    assert set(vendors.every()) - {source for source, _ in LAYOUTS.values()} == others
 
 
 def test_flip_side_does_not_undo_what_is_known_of_coinbase(read):
