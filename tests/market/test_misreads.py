@@ -121,6 +121,9 @@ def test_an_option_with_no_effect_is_an_error(read, content, options, message):
     ("header", "regular", "corrected", "others"),
     [
         ("TR_SCOND,TR_CORR", "@F I,00", "@,01", ["@,07", "@,08", "@,10", "@,11", "@,12", "@  M,00", "Q,00", "9,00"]),
+        ("TR_SCOND", "@", "@F", ["@O X", "@6 X", "5"]),
+        ("Type", "T", "T", ["A", "D", "S"]),
+        ("type", "regular", "regular", ["auction", "Opening Cross"]),
         ("COND,CORR", "F,0", ",1", [",8", ",12", "M,0"]),
         ("conditions,correction,sip_timestamp", '"12,37",0,1', ",1,1", ["15,0,1", '"12,16",0,1', "38,0,1", ",8,1"]),
         ("conditions,tape", "\"['@', 'I']\",C", "['@'],C", ["\"['@', 'M']\",C", "['Q'],C"]),
@@ -227,3 +230,39 @@ def test_one_stray_word_does_not_hide_a_side_column(read, name):
     rows = "".join(f"{1709632800 + k},{50 + k % 2 / 100},5,{each}\n" for k, each in enumerate(sides))
     with pytest.raises(ValueError, match=r"line 2: the side 'buy\.'"):
         read(f"timestamp,price,amount,{name}\n{rows}")
+
+
+def test_shanghai_s_orders_and_states_are_no_trades(read):
+    rows = ["91500000,S,0,0,OCALL", "92000000,A,10,500,B", "92500000,T,10,900,N", "93000700,T,10,100,B"]
+    rows += ["93001000,D,10,500,B", "93002000,T,9.99,200,S"]
+    tape = read("\n".join(["TickTime,Type,Price,Qty,TickBSFlag", *rows]), "20240122.csv")
+    assert (tape.volumes.tolist(), tape.timezone, tape.warnings) == ([100, -200], "Asia/Shanghai", [])
+
+
+@pytest.mark.parametrize(
+    ("header", "hours", "volumes"),
+    [
+        ("成交时间,成交价格,成交量,性质", "09:25:00 09:30:00 14:56:59 15:00:01", [2, 3]),
+        ("成交时间,成交价格,成交量,性质", "09:25:00 09:26:00 14:59:59 15:00:01", [1, 2, 3, 4]),
+        ("TransactTime,Price,Qty,TradeBSFlag", "09:25:00 09:25:00 09:30:00 15:00:00", [3]),
+        ("time,price,size,side", "09:25:00 09:30:00 14:56:59 15:00:01", [1, 2, 3, 4]),
+    ],
+)
+def test_china_s_call_auctions_have_no_aggressor(read, header, hours, volumes):
+    rows = [f"2024-01-22 {time},10,{size},买盘" for size, time in enumerate(hours.split(), 1)]
+    assert read("\n".join([header, *rows])).volumes.tolist() == volumes
+
+
+def test_wind_s_files(read):
+    rows = [f"600000.SH,20240122,{93000000 + k},\0,{'BS'[k % 2]},100100,{100 + k}" for k in range(20)]
+    tape = read("\n".join(["万得代码,自然日,时间,成交代码,BS标志,成交价格,成交数量", *rows]).encode("gbk"))
+    assert (tape.buy_volume, tape.sell_volume, tape.days[0].prices[0]) == (1090, 1100, 10.01)
+
+
+@pytest.mark.parametrize(("name", "options"), [("time_utc", {}), ("time", {"file_timezone": "UTC"})])
+def test_trades_on_another_clock_than_their_market_s(read, name, options):
+    text = f"{name},signed\n2024-03-14 23:30:00,1\n2024-03-15 00:30:00,-2\n"
+    (day,) = read(text, timezone="America/New_York", **options).days
+    assert (day.label, day.times[0]) == ("2024-03-14", np.datetime64("2024-03-14T23:30"))
+    with pytest.raises(ValueError, match="--file-timezone Asia/Tokyo has no effect"):
+        read(PLAIN, file_timezone="Asia/Tokyo")

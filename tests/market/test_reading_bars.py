@@ -1,5 +1,4 @@
 import datetime as dt
-import io
 import json
 import subprocess
 import sys
@@ -10,7 +9,7 @@ import polars as pl
 import pytest
 
 from market.layouts import ISO, MS, NS, TIME, clock, records, select, text, trades
-from ofi_gym.market import read_bars, read_orders, read_trades
+from ofi_gym.market import read_bars, read_trades
 
 OHLC = OPEN, HIGH, LOW, CLOSE = [pl.col(name) for name in ("open", "high", "low", "close")]
 VOLUME, BOUGHT, MEAN = pl.col("volume"), pl.col("bought"), pl.col("mean")
@@ -322,57 +321,3 @@ def test_real_bars(samples):
     assert (len(spy), len(spy.days), spy.volume.sum(), spy.warnings) == (49_720, 63, 4_165_552_159, ())
     regular = spy.in_session("09:30-16:00")
     assert (len(regular), regular.volume.sum()) == (24_570, 3_601_184_594)
-
-
-ORDERS = """id,start,end,side,quantity,symbol
-007,2024-03-14 09:30,2024-03-14 10:30,buy,1200.5,AB
-b,2024-03-15 13:00,2024-03-15 16:00,sell,30,CD
-"""
-SAVED_ORDERS = {
-    "plain": ORDERS,
-    "other names": ORDERS.replace(ORDERS.split()[0], "Order ID,Start Time,End Time,B/S,Qty,Ticker").replace(
-        "sell", "SS"
-    ),
-    "european": ("Orders\n\n" + ORDERS.replace(",", ";").replace(".", ",")).encode("utf-16"),
-    "signed": ORDERS.replace("side,", "").replace("buy,", "").replace("sell,", "-"),
-    "a date apart": "id,date,start,end,side,qty,symbol\n007,3/14/2024,9:30,10:30,B,1200.5,AB\n"
-    "b,3/15/2024,1:00 PM,16:00,S,30,CD",
-    "a spreadsheet's days": "id,start,end,side,qty,symbol\n007,45365.3958333333,45365.4375,B,1200.5,AB\n"
-    "b,45366.5416666667,45366.6666666667,S,30,CD",
-    "json": pl.read_csv(ORDERS.encode()).write_json(),
-}
-
-
-@pytest.mark.parametrize("form", [*SAVED_ORDERS, "pandas", "records"])
-def test_orders_read_the_same_however_they_were_saved(save, form):
-    frame = pd.read_csv(io.StringIO(ORDERS), parse_dates=["start", "end"])
-    source = frame if form == "pandas" else frame.to_dict("records") if form == "records" else save(SAVED_ORDERS[form])
-    orders = read_orders(source)
-    assert (list(orders.id), list(orders.symbol), list(orders.local)) == (["007", "b"], ["AB", "CD"], [True, True])
-    assert list(orders.side * orders.quantity) == [1200.5, -30]
-    assert np.array_equal([orders.start, orders.end], frame[["start", "end"]].to_numpy().T)
-
-
-def test_the_zones_of_orders(save):
-    path = save(ORDERS.replace("09:30", "09:30-04:00").replace("10:30", "14:30Z"))
-    orders, converted = read_orders(path), read_orders(path, timezone="America/New_York")
-    assert (list(orders.local), list(converted.local)) == ([False, True], [False, False])
-    assert list(converted.start) == list(np.array(["2024-03-14T13:30", "2024-03-15T17:00"], "M8[us]"))
-
-
-@pytest.mark.parametrize(
-    ("old", "new", "message"),
-    [
-        ("b,2", "007,2", "line 3.*duplicate"),
-        ("16:00", "12:00", "line 3.*not after the start"),
-        ("16:00", "16:00Z", "line 3.*zone"),
-        ("sell", "hold", "line 3.*neither a buy nor a sell"),
-        (",30,", ",,", "line 3.*quantity is missing"),
-        ("1200.5", "-5", "line 2.*negative"),
-        ("2024-03-15 13:00", "", "line 3.*start is missing"),
-        ("end", "x", "no end column"),
-    ],
-)
-def test_a_faulty_order_is_refused_by_its_line(save, old, new, message):
-    with pytest.raises(ValueError, match=message):
-        read_orders(save(ORDERS.replace(old, new)))

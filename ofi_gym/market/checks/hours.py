@@ -27,7 +27,8 @@ def doubts_about_stamps(bars: Bars) -> list[str]:
     elif _end_on_round_times(minutes[firsts], minutes[lasts], bars.minutes) > 0.8 or _hours_end_on_round_times(bars):
         sign = "Trading begins one bar after a round time and ends on one."
     else:
-        both = np.mean((minutes[firsts] % 30 == 0) & (minutes[lasts] % 30 == 0)) > 0.8
+        unbroken = minutes[lasts] - minutes[lasts - 1] == bars.minutes  # a last bar that stands apart is the auction
+        both = np.mean((minutes[firsts] % 30 == 0) & (minutes[lasts] % 30 == 0) & unbroken) > 0.8
         doubt = both and len(firsts) > 1 and _may_open_with_auction(bars, firsts, lasts)
         sign = "Days have a bar at both their opening and their close, so one of these is an auction's." * bool(doubt)
     return [f"{sign} {_STAMP_ADVICE}"] * bool(sign)

@@ -37,10 +37,11 @@ def short_steps(times: Array, length: int) -> Array:
     short, whole, none = (steps > 0) & (steps < length), steps == length, np.zeros(len(steps), bool)
     if not short.any() or not 10 * MINUTE <= length < _DAILY or whole.sum() < max(short.sum(), len(steps) / 4):
         return none
-    pause = np.pad((steps > 2 * length) | (steps < 0), 1, constant_values=True)
+    pause = np.pad((steps >= 2 * length) | (steps < 0), 1, constant_values=True)
     _, which, counts = np.unique(times[1:][short] % DAY, return_inverse=True, return_counts=True)
     explained = (counts[which] > 1) | (pause[:-2] | pause[2:])[short]
-    return short if len(counts) <= 12 and explained.mean() > 0.9 else none
+    few = len(counts) <= 2 and whole.sum() >= 5 * short.sum()
+    return short if few or (len(counts) <= 12 and explained.mean() > 0.9) else none
 
 
 def opens_of(times: Array, closing: Array, length: int) -> Array:

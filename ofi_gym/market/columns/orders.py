@@ -16,13 +16,16 @@ SIDES = (
 )
 _FIX_SIDES = {"1": 1, "2": -1, "3": 1, "4": -1, "5": -1, "6": -1}
 _QLIB_SIDES = {"1": 1, "0": -1}
-_SOUNDS_LIKE = {"start": "start|begin|arriv|effective|^from", "end": "end(?!ing)|stop|finish|expir|deadline|until|^to"}
+_SOUNDS_LIKE = {
+    "start": re.compile("start|begin|arriv|effective|^from"),
+    "end": re.compile("end(?!ing)|stop|finish|expir|deadline|until|^to(time|date|utc)"),
+}
 
 
 def find_roles(table: Table, options: Options) -> Roles:
     found = roles.by_name(table, names.ORDERS, {}, options)
     for role, pattern in _SOUNDS_LIKE.items():
-        places = [place for place in roles.unused(table, found) if re.search(pattern, table.plains[place])]
+        places = [place for place in roles.unused(table, found) if pattern.search(table.plains[place])]
         if role not in found and (timed := [place for place in places if timing.time_kind(table, place)]):
             found[role] = timed[0]
     if "side" not in options.columns:
@@ -43,6 +46,9 @@ def are_whole_days(table: Table, found: Roles) -> bool:
 
 def holds_orders(table: Table) -> bool:
     """A start, an end and a quantity. With a price and no side, those may as well be bars."""
+    may_end = roles.named(table, names.ORDERS["end"]) or any(map(_SOUNDS_LIKE["end"].search, table.plains))
+    if not may_end and not _is_qlib(table):
+        return False
     try:
         found = find_roles(table, Options())
     except ValueError:

@@ -52,6 +52,7 @@ def _choose_volumes(table: Table, found: Roles, given: bool) -> None:
         found["volume"] = volumes[0]
     if "volume" in found:
         money = [place for place in columns if table.plains[place] in worth or is_worth(place, found["volume"])]
+        money += [place for place in columns if table.plains[place] == "amount"]
         if money and money[0] != found["volume"]:
             found["money"] = money[0]
 
