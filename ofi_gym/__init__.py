@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from ofi_gym.engine.problem.codec import Codec
     from ofi_gym.engine.simulating.noise import normal, uniform
     from ofi_gym.problems.orders.executor import Executor
+    from ofi_gym.problems.quotes.executor import QuoteExecutor
+    from ofi_gym.problems.quotes.made_up import synthetic_quotes
 
 __version__ = "0.2.0"
 __all__ = [
@@ -30,6 +32,7 @@ __all__ = [
     "Executor",
     "Flow",
     "Problem",
+    "QuoteExecutor",
     "Scales",
     "Scenario",
     "Step",
@@ -43,6 +46,7 @@ __all__ = [
     "register_problem",
     "register_scenario",
     "scenario_names",
+    "synthetic_quotes",
     "testing",
     "uniform",
     "where",
@@ -60,6 +64,8 @@ __getattr__ = lazy_names(
         "engine.evaluating.policies": ["Transferred", "codec_of"],
         "market": ["market"],
         "problems.orders.executor": ["Executor"],
+        "problems.quotes.executor": ["QuoteExecutor"],
+        "problems.quotes.made_up": ["synthetic_quotes"],
         "testing": ["testing"],
     },
 )

@@ -13,6 +13,7 @@ FOLDERS = (
     "resilient",
     "portfolio",
     "orders",
+    "quotes",
     "queue",
 )
 

@@ -1,0 +1,36 @@
+"""Baselines for real orders on quotes."""
+
+from typing import Any, NoReturn
+
+import numpy as np
+
+from ofi_baselines.core.protocol import Catalog, NoSolution, Recipe
+from ofi_baselines.quotes.policies import Imbalance, Market, Passive, Twap
+
+__all__ = ["CATALOG"]
+
+
+def _no_optimum(problem: Any) -> NoReturn:
+    raise NoSolution("Real quotes have no known law, and so no optimum. `ofi-gym backtest` compares policies on them.")
+
+
+def _overlap(problem: Any, horizon: float) -> tuple[str, int]:
+    """Orders are numbered as they start, or as their file has them. So many at most start during any one."""
+    busiest = 1
+    for layout in problem.selection.layouts:
+        orders = layout.orders
+        first, stop = np.searchsorted(np.sort(orders.start), [orders.start, orders.end])
+        busiest = max(busiest, (stop - first).max())
+    return "order", int(busiest)
+
+
+CATALOG = Catalog(
+    {
+        "market": Recipe("Take at once", Market),
+        "twap": Recipe("Take evenly in time", Twap),
+        "passive": Recipe("Always rest in the queue", Passive),
+        "imbalance": Recipe("Rest, but take when our own queue is much the longer", Imbalance, ("threshold",)),
+    },
+    _no_optimum,
+    overlap=_overlap,
+)

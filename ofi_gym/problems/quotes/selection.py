@@ -1,0 +1,164 @@
+"""From a problem's keywords to its quotes, and to the orders that they cover."""
+
+import functools
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ofi_gym import market
+from ofi_gym.market import clock
+from ofi_gym.market.calendar import exchange_zone
+from ofi_gym.market.orders import BUY, SELL, Orders
+from ofi_gym.market.quotes.record import Quotes
+from ofi_gym.problems import recorded
+from ofi_gym.problems.quotes import coverage
+from ofi_gym.problems.quotes.coverage import MICROSECOND, first_of_day, reasons_against
+from ofi_gym.problems.quotes.layout import Layout
+from ofi_gym.problems.quotes.made_up import synthetic_quotes
+
+if TYPE_CHECKING:
+    from ofi_gym.problems.quotes.problem import QuotesProblem
+
+Array = np.ndarray
+
+# `session` is not among them: it bounds the orders, and the events before it still tell how the market stands.
+OWN_READ_OPTIONS = ("timezone", "calendar", "symbol", "extra")
+_MOST_STARTS = 100_000  # with more steps than this in the data, generated orders start less often than every step
+_MOST_FITTED = 10_000  # the same for the orders that a baseline is fitted on
+_made_up = functools.lru_cache(2)(synthetic_quotes)
+
+
+def read(data: Any, problem: "QuotesProblem") -> list[Quotes]:
+    options = {name: getattr(problem, name) for name in OWN_READ_OPTIONS if getattr(problem, name)}
+    found = market.read_quotes(data, **options | problem.reading)
+    return [found] if isinstance(found, Quotes) else list(found.values())
+
+
+def load_quotes(problem: "QuotesProblem") -> list[Quotes]:
+    """On the problem's clock, and with its session."""
+    data = problem.data or (_made_up(seed=problem.data_seed, signal=problem.signal),)
+    is_read = isinstance(data[0], Quotes)
+    series = recorded.of_symbol(data, problem.symbol, problem.extra) if is_read else read(list(data), problem)
+
+    def fitted(quotes: Quotes) -> Quotes:
+        zone = problem.timezone or (exchange_zone(problem.calendar) if problem.calendar else None)
+        given = {"timezone": zone, "session": problem.session}
+        changes = {name: value for name, value in given.items() if value not in (None, getattr(quotes, name))}
+        return quotes.replace(**changes) if changes else quotes
+
+    return [fitted(quotes) for quotes in series]
+
+
+def spacing(series: list[Quotes], problem: "QuotesProblem", most: int = _MOST_STARTS) -> int:
+    """Microseconds between generated orders."""
+    hours = sum(((closes - opens) / MICROSECOND).sum() for opens, closes in map(coverage.stretches, series))
+    if problem.order_every is None:
+        return problem.step_us * math.ceil(hours / problem.step_us / most)
+    if (count := hours / (problem.order_every * 1e6)) > 50 * most:
+        raise ValueError(f"order_every gives {count:,.0f} starts of orders, and the limit is {50 * most:,}. Raise it.")
+    return round(problem.order_every * 1e6)
+
+
+def generate_orders(quotes: Quotes, problem: "QuotesProblem", every: int) -> Orders:
+    """A buy and a sell at each start, so that the market's drift cancels. They end before the session does."""
+    start, length = coverage.multiples(quotes, every), round(problem.order_seconds * 1e6) * MICROSECOND
+    end, exchange = start + length, problem.calendar
+    covered = (reasons_against(quotes, exchange, start, end) == "") & coverage.is_open(quotes, exchange, end, end)
+    start = start[covered].repeat(2)
+    rows = coverage.last_events(quotes, start)
+    quantity = problem.order_size or np.minimum((quotes.bid_size[rows] + quotes.ask_size[rows]) / 20, 1.0)
+    prefix, sides = f"{quotes.symbol}-" if quotes.symbol else "", np.resize([BUY, SELL], len(start))
+    ids = np.array([f"{prefix}{number + 1}" for number in range(len(start))], object)
+    size = f"{problem.order_size:g}" if problem.order_size else "1, or a tenth of a queue where that is less,"
+    note = f"Generated: a buy and a sell of {size} within {problem.order_seconds:g} s, every {every / 1e6:g} s."
+    symbol: Any = quotes.symbol or ""
+    return Orders(ids, start, start + length, sides, np.asarray(quantity), symbol, notes=(note,))
+
+
+def _test_starts(series: list[Quotes], problem: "QuotesProblem") -> tuple[list[np.datetime64], str]:
+    """When each symbol's held-out events begin, and that in words. A single day is split by its hours."""
+    days = recorded.days_of(series)
+    if len(days) > 1:
+        day = max(recorded.first_test_day(days, problem.test_share), days[1])
+        return [first_of_day(quotes, day) for quotes in series], f"the test days begin on {day}"
+
+    def covered_seconds(quotes: Quotes) -> Array:
+        times = coverage.multiples(quotes, 1_000_000)
+        return times[reasons_against(quotes, problem.calendar, times, times + MICROSECOND) == ""]
+
+    covered = np.concatenate([covered_seconds(quotes) for quotes in series])
+    covered = np.unique(covered) if len(covered) else series[0].times[:1].astype(clock.TIME)
+    cut = covered[int(len(covered) * (1 - problem.test_share))]
+    return [cut] * len(series), f"there is one day, and its test hours begin at {cut.astype('datetime64[s]')} UTC"
+
+
+def select(problem: "QuotesProblem") -> recorded.Selection:
+    series, generated = load_quotes(problem), problem.orders is None
+    skipped: list[tuple[str, str]] = []
+    if generated:
+        every = spacing(series, problem)
+        assigned = [generate_orders(quotes, problem, every) for quotes in series]
+    else:
+        assigned, skipped = recorded.assign(series, problem.given_orders())
+    layouts, notes = [], list(assigned[0].notes)
+    if problem.split != "all":
+        cuts, when = _test_starts(series, problem)
+        notes.append(f"The orders are those of the {problem.split} split: {when}.")
+    for number, (quotes, orders) in enumerate(zip(series, assigned, strict=True)):
+        kept = np.ones(len(orders), bool)
+        if problem.split != "all":
+            ends = orders.end + problem.latency_us * MICROSECOND
+            kept = ends < cuts[number] if problem.split == "train" else orders.start >= cuts[number]
+        if not generated:
+            reasons = reasons_against(quotes, problem.calendar, orders.start, orders.end)
+            if not kept.all():
+                reasons[~kept] = f"it is not in the {problem.split} split ({when})"
+            kept = reasons == ""
+            skipped += zip(orders.id[~kept], reasons[~kept], strict=True)
+        if kept.any():
+            layouts.append(Layout(quotes, orders[kept]))
+    if not layouts:
+        raise ValueError(recorded.none_covered(skipped) if skipped else _why_none(problem))
+    return recorded.Selection(layouts, skipped, notes)
+
+
+def _why_none(problem: "QuotesProblem") -> str:
+    if problem.orders is not None:
+        return "There are no orders."
+    return (
+        f"No order of {problem.order_seconds:g} s fits into the {problem.split!r} split. An order needs a bid and an "
+        "ask at its start, and no halt or gap. Add quotes, or set order_seconds, session or split=all."
+    )
+
+
+def span_of(layout: Layout) -> dict[str, Any]:
+    """The days and times that a layout's orders cover."""
+    quotes, ends = layout.quotes, np.array([layout.orders.start.min(), layout.orders.end.max()])
+    first_day, last_day = (coverage.day_at(quotes, time) for time in ends - [0, 1])
+    return {
+        "symbol": quotes.symbol,
+        "first_day": str(first_day),
+        "last_day": str(last_day),
+        "first_time": str(ends[0]),
+        "last_time": str(ends[1]),
+        "session": quotes.session,
+        "made_up": quotes.made_up,
+        "first_sizes": float(quotes.bid_size[:1000] @ np.arange(min(len(quotes), 1000))),  # tells made-up markets apart
+    }
+
+
+def earlier_problem(problem: "QuotesProblem") -> "QuotesProblem | None":
+    """Orders like the first one, on the days before it, or with none on its own day's earlier hours."""
+    layout = min(problem.selection.layouts, key=lambda each: each.orders.start.min())
+    first = layout.orders[layout.orders.start.argmin()]
+    day = coverage.day_at(layout.quotes, first.start[0])
+    seconds = (first.end - first.start)[0] / np.timedelta64(1, "s")
+    size = problem.order_size if problem.orders is None else first.quantity[0]
+    like = problem.replace(orders=None, order_seconds=seconds, order_size=size, order_every=None, order_reading={})
+    for cut in (first_of_day(layout.quotes, day), first.start[0]):
+        series = [each.quotes.before(cut) for each in problem.selection.layouts if each.quotes.times[0] < cut]
+        every = spacing(series, like, _MOST_FITTED) if series else 0
+        if kept := [quotes for quotes in series if len(generate_orders(quotes, like, every))]:
+            return like.replace(data=kept, split="all", order_every=every / 1e6, signal=True)
+    return None

@@ -1,0 +1,155 @@
+"""One step of one order: the events up to our decision's arrival, the decision, and the events after it."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ofi_gym.engine.compiling.jit import helper, inline
+from ofi_gym.engine.problem.protocol import Step
+from ofi_gym.engine.simulating.noise import uniform
+from ofi_gym.problems.quotes import rules
+from ofi_gym.problems.quotes.columns import values_of
+from ofi_gym.problems.quotes.rules import Ours, Quote, mid_of, mirrored
+from ofi_gym.problems.quotes.tables import EVENT, Order, Tables, extra_at, load_quote, load_trade, moment_at, order_at
+
+COST_PARTS = ("spread_cost", "fee_cost", "timing_cost")
+# A lane keeps the decisions that are on their way in one float, in two bits each.
+MOST_STEPS_OF_LATENCY = 25
+
+
+class Lane(NamedTuple):
+    """`steps` decisions have been made, and `arrived` have taken effect. `sent` has the others, the last lowest."""
+
+    order: float
+    steps: float
+    arrived: float
+    sent: float
+    ours: Ours
+
+
+class Fill(NamedTuple):
+    """Prices are mirrored. `mid` is as it stood just after the event that filled us."""
+
+    time: float
+    price: float
+    quantity: float
+    passive: float
+    mid: float
+
+
+class Tally(NamedTuple):
+    """Sums over a step's fills: of quantity × (price − mid), quantity × mid, and the quantities made and taken."""
+
+    spread: float
+    at_mid: float
+    made: float
+    taken: float
+
+
+class Walk(NamedTuple):
+    """How far a step has come: the next event, the quote that stands, our order, and its fills."""
+
+    event: int
+    quote: Quote
+    ours: Ours
+    tally: Tally
+
+
+FILL = len(Fill._fields)
+
+
+@inline
+def write_fill(log: Any, fill: Fill) -> None:
+    """A log is None, or flat: a count, and then the fills. It counts on when it is full."""
+    if log is not None:
+        first = 1 + FILL * int(log[0])
+        log[0] += 1
+        for place in range(FILL if first + FILL <= len(log) else 0):
+            log[first + place] = fill[place]
+
+
+@inline
+def filled(walk: Walk, time: float, price: float, quantity: float, passive: bool, log: Any) -> Walk:
+    if quantity <= 0:
+        return walk
+    mid, (spread, at_mid, made, taken) = mid_of(walk.quote), walk.tally
+    write_fill(log, Fill(time, price, quantity, 1.0 * passive, mid))
+    made, taken = (made + quantity, taken) if passive else (made, taken + quantity)
+    tally = Tally(spread + quantity * (price - mid), at_mid + quantity * mid, made, taken)
+    return Walk(walk.event, walk.quote, rules.after_fill(walk.ours, quantity, passive), tally)
+
+
+@helper
+def follow(events: Any, harsher: float, side: float, walk: Walk, until: float, log: Any) -> Walk:
+    """Go through the events up to and including `until`, or until nothing is left."""
+    while walk.ours.left > 0 and events[walk.event * EVENT] <= until:
+        trade, quote = load_trade(events, walk.event * EVENT), walk.quote
+        if trade.minus_price < 0:
+            size = (trade.harsh_for_buy if side > 0 else trade.harsh_for_sell) if harsher else trade.size
+            ours, fill = rules.on_trade(walk.ours, quote, -side * trade.minus_price, size)
+        else:
+            quote = mirrored(load_quote(events, walk.event * EVENT).quote, side)
+            ours, fill = rules.on_quote(walk.ours, walk.quote, quote)
+        walk = filled(Walk(walk.event + 1, quote, ours, walk.tally), trade.time, ours.price, fill, True, log)
+    return walk
+
+
+@inline
+def arrive(walk: Walk, action: int, seen: Quote, child_size: float, time: float, log: Any) -> Walk:
+    ours, fill = rules.on_arrival(walk.ours, action, seen, walk.quote, child_size)
+    return filled(Walk(walk.event, walk.quote, ours, walk.tally), time, walk.quote.ask, fill, False, log)
+
+
+@inline
+def costs_of(tables: Tables, order: Order, walk: Walk, first_mid: float) -> tuple[float, float, float]:
+    """What is left is marked to the mid, which puts a move of the price into the step that bore it."""
+    spread, at_mid, made, taken = walk.tally
+    timing = at_mid - (made + taken) * first_mid + walk.ours.left * (mid_of(walk.quote) - first_mid)
+    fees = (made * tables.maker_bps + taken * tables.taker_bps) / order.terms.quantity
+    return spread * order.per_value, fees, timing * order.per_value
+
+
+@helper
+def advance(tables: Tables, lane: Lane, action: float, log: Any) -> Step:
+    """Decide, and go on to the next decision. The last step lasts until the order's end has arrived."""
+    if lane.ours.left <= 0:  # the engine may step a lane that has ended
+        return Step(lane, (0.0, 0.0, 0.0), True, 1.0)
+    order = order_at(tables, lane.order)
+    terms, now, is_last = order.terms, moment_at(tables, order.first + lane.steps), lane.steps + 1 >= order.steps
+    until = terms.end + tables.latency if is_last else terms.start + (lane.steps + 1) * tables.step
+    first_quote = mirrored(now.market.quote, terms.side)
+    walk = Walk(int(now.event), first_quote, lane.ours, Tally(0.0, 0.0, 0.0, 0.0))
+
+    sent, arrived = 4 * int(lane.sent) + int(action), lane.arrived
+    while arrived <= lane.steps:
+        time = terms.start + arrived * tables.step + tables.latency
+        if time >= until:
+            break
+        walk = follow(tables.events, tables.harsher, terms.side, walk, time, log)
+        oldest, sent = divmod(sent, 1 << 2 * int(lane.steps - arrived))
+        seen = mirrored(moment_at(tables, order.first + arrived).market.quote, terms.side)
+        walk, arrived = arrive(walk, oldest, seen, terms.child_size, time, log), arrived + 1
+    walk = follow(tables.events, tables.harsher, terms.side, walk, until, log)
+    if is_last and walk.ours.left > 0:
+        price = rules.sweep_price(walk.ours, walk.quote, now.market.usual_size, tables.sweep * terms.tick)
+        walk = filled(walk, until, price, walk.ours.left, False, log)
+
+    after = Lane(lane.order, lane.steps + 1, arrived, float(sent), walk.ours)
+    return Step(after, costs_of(tables, order, walk, mid_of(first_quote)), walk.ours.left <= 0, 1.0)
+
+
+def start(tables: Tables, key: Any) -> Lane:
+    row = min(np.floor(uniform(key, 0) * tables.n_orders), tables.n_orders - 1.0)
+    return Lane(row, 0.0, 0.0, 0.0, rules.untouched(order_at(tables, row).terms.quantity))
+
+
+def step(tables: Tables, lane: Lane, action: float, shocks: Any) -> Step:
+    return advance(tables, lane, action, None)
+
+
+@inline
+def observe(tables: Tables, lane: Lane) -> tuple[float, ...]:
+    """After its last step, an order is shown the market of that step's decision."""
+    order = order_at(tables, lane.order)
+    row, time = order.first + min(lane.steps, order.steps - 1), order.terms.start + lane.steps * tables.step
+    return values_of(order.terms, lane.ours, moment_at(tables, row).market, time, tables.step) + extra_at(tables, row)

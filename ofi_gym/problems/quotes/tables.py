@@ -1,0 +1,119 @@
+"""The tables that a lane reads: a row for each event, for each time of decision, and for each order."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ofi_gym.engine.compiling import records
+from ofi_gym.engine.compiling.jit import inline
+from ofi_gym.problems.quotes.rules import Quote
+from ofi_gym.problems.quotes.watching import View
+
+Array = np.ndarray
+
+MOST_EXTRA = 64
+
+
+class QuoteEvent(NamedTuple):
+    time: float
+    quote: Quote
+
+
+class TradeEvent(NamedTuple):
+    """It takes the same room as a `QuoteEvent`. The negative price tells them apart."""
+
+    time: float
+    minus_price: float
+    size: float
+    harsh_for_buy: float  # the size that counts under the harsher queue
+    harsh_for_sell: float
+
+
+class Moment(NamedTuple):
+    """A time of decision. `event` is the row of the first event after it."""
+
+    event: float
+    market: View
+
+
+class Terms(NamedTuple):
+    """What is known of an order before it starts. `tick` is in units of price."""
+
+    start: float
+    end: float
+    side: float
+    quantity: float
+    child_size: float
+    tick: float
+
+
+class Order(NamedTuple):
+    """Its moments are `steps` rows from the `first` on. `per_value` turns price × quantity into basis points."""
+
+    terms: Terms
+    first: float
+    steps: float
+    per_value: float
+
+
+class Tables(NamedTuple):
+    """Flat arrays. `extra` has the users' columns, `n_extra` for each moment. Times are in microseconds."""
+
+    events: Array
+    moments: Array
+    extra: Array
+    orders: Array
+    n_extra: int
+    n_orders: int
+    step: float
+    latency: float
+    maker_bps: float
+    taker_bps: float
+    sweep: float
+    harsher: float = 0.0  # no flag, or the problem would be compiled for each value
+
+    @property
+    def all_orders(self) -> Any:
+        return columns_of(Order, self.orders.reshape(-1, ORDER))
+
+
+def columns_of(kind: type, rows: Array) -> Any:
+    """A record whose numbers are views of the columns."""
+    return records.rebuilt(records.blank(kind), iter(rows.T))
+
+
+def width(kind: type) -> int:
+    return len(list(records.leaves(records.blank(kind))))
+
+
+def loader(kind: type) -> Any:
+    """`load(table, index)` for compiled code: the record that begins at that entry."""
+    return records.loader(records.shape_of(records.blank(kind)))
+
+
+EVENT, MOMENT, ORDER = width(QuoteEvent), width(Moment), width(Order)
+load_quote, load_trade, _load_moment, _load_order = map(loader, (QuoteEvent, TradeEvent, Moment, Order))
+_load_extra = records.loader(records.shape_of((0.0,) * MOST_EXTRA))
+
+
+@inline
+def moment_at(tables: Tables, row: float) -> Moment:
+    return _load_moment(tables.moments, int(row) * MOMENT)
+
+
+@inline
+def order_at(tables: Tables, row: float) -> Order:
+    return _load_order(tables.orders, int(row) * ORDER)
+
+
+@inline
+def extra_at(tables: Tables, row: float) -> tuple[float, ...]:
+    """The users' columns, and then spare numbers, which are never shown."""
+    return _load_extra(tables.extra, int(row * tables.n_extra))
+
+
+@inline
+def put(row: Array, values: tuple[float, ...]) -> None:
+    """Numba unpacks a record into such a tuple only as `*record[:]`."""
+    for place, value in enumerate(values):
+        row[place] = value

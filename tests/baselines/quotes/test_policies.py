@@ -1,0 +1,48 @@
+import gymnasium as gym
+import numpy as np
+import pytest
+
+import ofi_baselines
+from ofi_baselines.quotes.policies import THRESHOLDS
+from ofi_gym import Codec, synthetic_quotes
+from ofi_gym.market.orders import Orders
+from ofi_gym.problems.quotes.replay import replay
+from quotes_env_helpers import QUOTES, REST, TAKE, at, problem_of, written
+
+
+def worked(name, problem, **options):
+    return replay(problem, ofi_baselines.make(name, Codec(problem), **options))
+
+
+def test_market_twap_and_passive():
+    problem = problem_of(written((0, 100, 9, 101, 9), (9, 100, 9, 101, 9)), Orders(1, at(0), at(9), 1, 3), child_size=1)
+    times = {name: worked(name, problem).fills.time.tolist() for name in ("market", "twap", "passive")}
+    expected = {"market": [0, 1, 2], "twap": [0, 3, 6], "passive": [9]}
+    assert times == {name: at(np.add(seconds, 0.005)).tolist() for name, seconds in expected.items()}
+
+
+@pytest.mark.parametrize(
+    ("quote", "side", "action"),
+    [
+        ((100, 701, 101, 300), 1, TAKE),
+        ((100, 700, 101, 300), 1, REST),
+        ((100, 701, 102, 300), 1, REST),
+        ((100, 701, 100, 300), 1, TAKE),
+        ((100, 701, 101, 300), -1, REST),
+        ((100, 300, 101, 701), -1, TAKE),
+    ],
+)
+def test_imbalance_takes_when_our_side_holds_more_than_the_threshold(quote, side, action):
+    env = gym.make(QUOTES, data=written((0, *quote)), orders=Orders(1, at(0), at(2), side, 1), split="all")
+    assert ofi_baselines.make("imbalance", env, threshold=0.7).predict(env.reset()[0])[0] == action
+    assert worked("imbalance", env.unwrapped.codec.problem, threshold=0.7).decisions.action[0] == action
+
+
+def test_the_threshold_is_the_best_of_earlier_days():
+    quotes = synthetic_quotes(3, minutes=10)
+    fitted = ofi_baselines.make("imbalance", Codec(problem_of(quotes, None, split="test")))
+    earlier = problem_of(quotes[: quotes.day_starts[2]], None)
+    costs = {each: worked("imbalance", earlier, threshold=each).shortfall.mean() for each in THRESHOLDS}
+    assert fitted.threshold == min(costs, key=costs.get) < 1 and "2024-01-03" in fitted.note
+    with pytest.warns(UserWarning, match="No quotes come early enough"):
+        ofi_baselines.make("imbalance", Codec(earlier))
