@@ -85,6 +85,7 @@ nav:
           - environments/hidden-flow.md
           - environments/resilient.md
           - environments/portfolio.md
+          - environments/queue.md
       - On recorded data:
           - environments/replay.md
           - OFIOrders-v0: orders.md

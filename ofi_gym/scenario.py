@@ -42,6 +42,7 @@ class Scenario:
     market: dict[str, Any] = field(default_factory=dict)
 
     def save(self, path: str | os.PathLike[str], comment: str = "") -> None:
+        """Write the scenario as a TOML file, with `comment` at its top."""
         import tomli_w
 
         document: dict[str, Any] = {"format": FORMAT}

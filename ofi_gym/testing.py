@@ -3,7 +3,7 @@
 import copy
 import pickle
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import gymnasium as gym
@@ -27,7 +27,8 @@ def check_problem(env_id: str, episodes: int = 4000, **keywords: Any) -> None:
     """Raise an AssertionError that names the first fault of the environment `env_id` with these keywords.
 
     It checks the spaces, seeding, independence of the batch size, the autoreset modes and pickling. Where there is
-    an exact value, the optimal policy's mean cost over `episodes` must agree with it.
+    an exact value, the optimal policy's mean cost over `episodes` must agree with it. A problem with choices
+    and a `best_rate` must also have no other choice that is better under its `value`.
     """
     checks.integer("episodes", episodes, 2)
     for normalize in (True, False):
@@ -76,6 +77,8 @@ def _check_spaces(env: gym.Env) -> None:
 def _check_seeds_and_batches(codec: Codec) -> None:
     def reactive(observations: np.ndarray) -> np.ndarray:
         push = 0.3 * np.sin(observations[:, :2].sum(axis=1, dtype=float)).round(3)
+        if codec.choices:
+            return np.round(1000 * push) % len(codec.choices)
         if codec.rates is not None:
             return np.round((1 + push) / 2 * (len(codec.rates) - 1))
         actions = np.outer(push, np.ones(len(codec.rate_bounds)))
@@ -127,7 +130,8 @@ def _check_value(codec: Codec, episodes: int) -> None:
     import ofi_baselines
 
     try:
-        grade = ofi_baselines.grade(ofi_baselines.make("dp", codec), codec, episodes, points=2)
+        dp = ofi_baselines.make("dp", codec)
+        grade = ofi_baselines.grade(dp, codec, episodes, points=2)
     except ofi_baselines.NoSolution:
         if codec.problem.value is None:
             return
@@ -137,7 +141,16 @@ def _check_value(codec: Codec, episodes: int) -> None:
     else:
         gaps, claim = grade.evaluation.costs - grade.optima, "The optimal policy's cost"
         _require_zero(grade.regrets, grade, "The value differs from a best step's cost plus the next value")
+        if codec.choices and codec.problem.best_rate:
+            rival = ofi_baselines.grade(_searching(dp), codec, episodes)
+            if rival.regret < 0:
+                _require_zero(rival.regrets, rival, "Another choice is better than that of best_rate")
     _require_zero(gaps, grade, f"{claim} differs from the value {grade.optimum:.7g}")
+
+
+def _searching(dp: Any) -> Callable[[np.ndarray], np.ndarray]:
+    """The policy that tries every choice, where `dp` takes the problem's word."""
+    return lambda observations: dp.solver.searched_rate(dp.state_of(dp.codec.state(observations)))
 
 
 def _require_zero(gaps: np.ndarray, grade: Any, fault: str) -> None:

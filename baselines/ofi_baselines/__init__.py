@@ -11,6 +11,7 @@ from ofi_baselines.flow.riccati import GatheralSchied, Riccati
 from ofi_baselines.flow.strategy import NoFiniteHorizon
 
 BASELINES = summaries()
+"""The name of each baseline, with a line on what it does."""
 
 __all__ = [
     "BASELINES",

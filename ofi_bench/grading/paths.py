@@ -21,7 +21,7 @@ class _Path(NamedTuple):
 class Path(_Path):
     """An episode at the start of each step, and at its end, where the inventory x is gone and all else is repeated.
 
-    `fields` holds the problem's plotted fields by their labels.
+    `fields` holds the problem's plotted fields by their labels. With choices, `rate` is the number of the one made.
     """
 
     fields: dict[str, Array]
@@ -30,7 +30,8 @@ class Path(_Path):
 def sample_paths(policy: Any, env: Any, episodes: int, seed: int = 0) -> list[Path]:
     """The first episodes of `evaluate`, step by step."""
     steps: list[ofi_gym.Decisions] = []
-    result, problem = ofi_gym.evaluate(policy, env, episodes, seed, on_step=steps.append), ofi_gym.codec_of(env).problem
+    result, codec = ofi_gym.evaluate(policy, env, episodes, seed, on_step=steps.append), ofi_gym.codec_of(env)
+    problem = codec.problem
     episode, step, x, y, rate = (np.concatenate(column) for column in zip(*steps, strict=True))
     labels = plotted(problem, steps[0].state)
     fields = {name: np.concatenate([getattr(each.state, name) for each in steps]) for name in labels}
@@ -40,7 +41,8 @@ def sample_paths(policy: Any, env: Any, episodes: int, seed: int = 0) -> list[Pa
         path = Path(time, x[rows], y[rows], rate[rows], float(result.costs[k]))
         path.fields = {labels[name]: path.x if name == "x" else values[rows] for name, values in fields.items()}
         if "x" in labels and x.shape == rate.shape and problem.plotted:
-            path.rate[-2:] = path.x[-1] / max(time[-1] - time[-2], 1e-300)  # a deadline overrides the last request
+            if not codec.choices:  # a deadline overrides the last request
+                path.rate[-2:] = path.x[-1] / max(time[-1] - time[-2], 1e-300)
             path.x[-1] = 0.0
         paths.append(path)
     return paths

@@ -28,7 +28,7 @@ _SAMPLE = 100_000
 
 @dataclass(frozen=True)
 class Score:
-    """One row of a benchmark. docs/benchmark.md defines the fields; NaN marks what a problem does not have."""
+    """One row of a benchmark. docs/results.md defines the fields; NaN marks what a problem does not have."""
 
     name: str
     kind: str
@@ -61,7 +61,11 @@ class Score:
 
 @dataclass
 class Benchmark:
-    """`scores` are ranked. `excess` is over `reference`, which `reference_is_optimum` or merely a yardstick."""
+    """The result of `benchmark`. `scores` has a `Score` for each policy, in the order of their ranks.
+
+    Each `excess` is measured against `reference`, and `reference_is_optimum` says whether that is the optimal policy
+    or only a yardstick.
+    """
 
     env_id: str
     keywords: dict[str, Any]
@@ -154,7 +158,7 @@ def _is_exact(entry: Entry, problem: Any) -> bool:
 def _score_all(
     result: Benchmark, entries: list[Entry], optimum: Any, points: int, show: Callable[[int, int, str], None]
 ) -> None:
-    problem = ofi_gym.codec_of(result.env).problem
+    codec = ofi_gym.codec_of(result.env)
     graded = result.reference_is_optimum or optimum is not None
 
     def run(entry: Entry) -> tuple[Evaluation, Grade | None]:
@@ -176,7 +180,7 @@ def _score_all(
         )
     interval = (
         _block_intervals(result, base)
-        if catalog_of(problem).overlap
+        if catalog_of(codec.problem).overlap
         else lambda samples: mean_interval(independent_means(samples, len(result.points)))
     )
     for done, entry in enumerate(entries):
@@ -192,7 +196,7 @@ def _score_all(
     show(len(entries), len(entries), "done")
     measure = "excess" if not graded else "regret_share" if result.points else "regret"
     result.scores.sort(key=lambda score: getattr(score, measure))
-    result.notes += [note for score in result.scores for note in _remarks(score)]
+    result.notes += [note for score in result.scores for note in _remarks(score, bool(codec.choices))]
 
 
 def _block_intervals(result: Benchmark, base: Evaluation) -> Callable[[Array], tuple[float, float]]:
@@ -227,6 +231,7 @@ def _score(
         extras |= dict(zip(("regret_low", "regret_high"), grade.interval, strict=True))
         if grade.score_interval:
             extras |= dict(zip(("score", "score_low", "score_high"), (grade.score, *grade.score_interval), strict=True))
+    if grade and not grade.map.by_choice:
         extras |= {
             "regret_too_fast": float(grade.map.too_fast.sum()),
             "regret_too_slow": float(grade.map.too_slow.sum()),
@@ -258,11 +263,12 @@ def _score(
     )
 
 
-def _remarks(score: Score) -> list[str]:
+def _remarks(score: Score, has_choices: bool) -> list[str]:
+    finish = "" if has_choices else "; the rest was sold at the top rate"
     remarks = [
         (score.buying_share, f"wanted to buy in {100 * score.buying_share:.2g}% of its steps, and was held at zero."),
         (score.capped_share, f"was held to the top rate in {100 * score.capped_share:.2g}% of its steps."),
-        (score.unfinished, f"met the time limit in {score.unfinished:,} episodes; the rest was sold at the top rate."),
+        (score.unfinished, f"met the time limit in {score.unfinished:,} episodes{finish}."),
         (score.kind == "model-based agent", "is model-based: it was trained on the simulator's gradients."),
         (score.kind.endswith("shared noise"), "is model-free, but was trained on pairs of episodes with one noise."),
     ]

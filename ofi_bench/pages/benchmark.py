@@ -19,6 +19,7 @@ from ofi_bench.grading.entries import Entry
 from ofi_bench.grading.paths import sample_paths
 from ofi_bench.grading.scoring import Benchmark
 from ofi_bench.pages import layout
+from ofi_bench.pages.choices import choices_and_regret
 from ofi_bench.pages.layout import COLOURS, new_figure, plain_label
 from ofi_gym import Codec, files
 from ofi_gym.engine.evaluating.policies import as_predict
@@ -49,6 +50,7 @@ def report_page(result: Benchmark) -> str:
     return layout.render(
         "report.html",
         result=result,
+        action="choice" if ofi_gym.codec_of(result.env).choices else "rate",
         heading=results.heading(result),
         headers=headers,
         rows=rows,
@@ -123,19 +125,20 @@ def paths(result: Benchmark, entries: list[Entry]) -> Figure:
     codec = _one_market(result)
     sampled = [sample_paths(entry.policy, codec, 3, result.seed) for entry in entries]
     first, *others = sampled[0][0].fields
-    labels = [first, "rate α", *others]
+    labels = [first, "choice" if codec.choices else "rate α", *others]
     figure, axes = new_figure(len(labels), 3, size=(9, 0.5 + 1.9 * len(labels)), sharex="col", sharey="row")
     assets = max(np.size(values[0]) for values in sampled[0][0].fields.values())
     by_asset = assets > 1
     for place, (entry, episodes) in enumerate(list(zip(entries, sampled, strict=True))[: 2 if by_asset else None]):
         name = _label(entry.name) + " (true values)" * (entry is result.reference and bool(result.assumed))
         line = "-" if place else "--"
+        apart = 0.06 * place if codec.choices else 0.0  # so that equal choices do not hide each other
         colour = "black" if by_asset or not place else COLOURS[place - 1]
         axes[0].plot([], [], line, color=colour, label=name)
         for k, path in enumerate(episodes):
             for row, label in enumerate(labels):
-                values = path.rate if row == 1 else path.fields[label]
-                end, style = None if row < 2 else -1, "steps-post" if row == 1 else "default"
+                values = path.rate + apart if row == 1 else path.fields[label]
+                end, style = None if row < 2 else -1, "steps-post" if row == 1 or codec.choices else "default"
                 values = values.reshape(len(values), -1)
                 if place and values.shape[1] > _MOST_ASSETS:
                     rest: Any = {"color": "0.8", "lw": 0.5, "zorder": 1, "drawstyle": style}
@@ -149,6 +152,8 @@ def paths(result: Benchmark, entries: list[Entry]) -> Figure:
         axes[0].plot([], [], color="0.8", label=f"the other {assets - _MOST_ASSETS}")
     for row, label in enumerate(labels):
         axes[3 * row].set_ylabel(plain_label(label))
+    if codec.choices:
+        axes[3].set_yticks(range(len(codec.choices)), map(plain_label, codec.choices))
     for k in range(3):
         axes[k].set_title(f"episode {k}", fontsize=10)
         axes[k - 3].set_xlabel(plain_label(codec.problem.time_label))
@@ -171,6 +176,9 @@ def _draw_rates(panel: Any, result: Benchmark, entry: Entry, codec: Codec, slice
 
 def policy_and_regret(result: Benchmark, entry: Entry) -> Figure | None:
     codec, regret = _one_market(result), result.maps.get(entry.name)
+    if codec.choices:
+        policies = [(_label(each.name), each.policy) for each in (entry, result.reference)]
+        return choices_and_regret(policies, codec, regret)
     slices = codec.problem.slices(codec.scales)
     count = bool(slices) + 2 * bool(regret)
     if not count:

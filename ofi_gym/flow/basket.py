@@ -1,4 +1,4 @@
-"""Assets whose impact lingers, as matrices. The state is z = (x, y, d). docs/lingering-impact.md derives the step."""
+"""Assets whose impact lingers, as matrices. The state is z = (x, y, d). docs/solvers.md derives the step."""
 
 import math
 from typing import NamedTuple

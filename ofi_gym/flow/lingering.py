@@ -70,7 +70,7 @@ def asset_step(held: Hold, eta: float, x: float, y: float, d: float, rate: float
 
 @dataclass(frozen=True)
 class Lingering(BaseProblem):
-    """docs/lingering-impact.md explains each field. A subclass checks the start and the flow, and gives `basket`."""
+    """docs/environments/resilient.md explains the fields. A subclass checks the start and flow, and gives `basket`."""
 
     x0: Any = 3.0
     y0: Any = 0.0

@@ -1,4 +1,4 @@
-"""The parameters of the paper's model, checked once and frozen. docs/model.md explains them."""
+"""The parameters of the paper's model, checked once and frozen. docs/environments/execution.md explains them."""
 
 import math
 from dataclasses import dataclass

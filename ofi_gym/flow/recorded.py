@@ -15,7 +15,11 @@ SPLITS = ("train", "test")
 
 @dataclass(frozen=True, eq=False)
 class Flow:
-    """Y⁰ every `dt` of volume time. Days begin at `day_starts`, and the test part at `test_start`."""
+    """A recording of the imbalance, for `OFIReplay-v0`.
+
+    `values` has an entry for every `dt` of volume time. Days begin at the indices `day_starts`, and the held-out part
+    at `test_start`.
+    """
 
     values: np.ndarray
     dt: float
@@ -40,11 +44,13 @@ class Flow:
         return [(begin, end) for begin, end in pairwise([first, *inner, last]) if end > begin]
 
     def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the recording as an .npz file."""
         with files.atomic_path(path) as scratch, scratch.open("wb") as file:
             np.savez_compressed(file, format=FORMAT, **vars(self))
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Flow":
+        """Read a file that `save` or `ofi-gym calibrate` wrote."""
         try:
             with open(path, "rb") as file, np.load(file) as stored:  # noqa: PTH123
                 version = int(stored["format"])

@@ -45,7 +45,8 @@ def make(name: str, env: Any, **options: Any) -> Baseline:
     try:
         if name not in recipes:
             listed = ", ".join(other for other, recipe in recipes.items() if recipe.summary)
-            raise NoSolution(f"It is made for another problem. This one has {listed}.")
+            actions = f"chooses among {', '.join(codec.choices)} in place of a rate, and " if codec.choices else ""
+            raise NoSolution(f"It is made for another problem. This one {actions}has {listed}.")
         checks.known_keys(f"option of {name}", options, recipes[name].options)
         return recipes[name].build(name, codec, **options)
     except NoSolution as error:

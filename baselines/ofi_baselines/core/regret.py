@@ -25,7 +25,8 @@ _MOST_KEPT_EPISODES = 1_000_000
 class RegretMap:
     """Regret per episode in each cell, by its cause. States beyond the edges count in the last cell.
 
-    Rows run along x and columns along y, which `labels` name.
+    Rows run along x and columns along y, which `labels` name. Where actions are choices, read `by_choice`: it
+    splits the same regret by the name of the choice that was made.
     """
 
     x_edges: Array
@@ -33,11 +34,14 @@ class RegretMap:
     too_fast: Array
     too_slow: Array
     labels: tuple[str, str] = ("inventory x", "imbalance y")
+    by_choice: dict[str, Array] = dataclasses.field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
 class Grade:
-    """`regrets` holds each episode's sum of advantages Q − V, and `optima` its least expected cost.
+    """How far a policy is from the optimum. Its main figures are `regret` and `score`.
+
+    `regrets` holds each episode's sum of advantages Q − V, and `optima` its least expected cost.
 
     Where parameters are drawn, the episodes come in equal runs, one for each of `points`. `vwap_regrets` are
     those of `vwap` in the same episodes, where it can run.
@@ -58,6 +62,7 @@ class Grade:
 
     @property
     def optimum(self) -> float:
+        """The least expected cost of any policy."""
         return float(self.optima.mean())
 
     @property
@@ -70,15 +75,17 @@ class Grade:
 
     @property
     def standard_error(self) -> float:
+        """The standard error of `regret`."""
         return standard_error(independent_means(self.regrets, len(self.points)))
 
     @property
     def interval(self) -> tuple[float, float]:
-        """95% for `regret`."""
+        """The 95% interval of `regret`."""
         return mean_interval(independent_means(self.regrets, len(self.points)))
 
     @property
     def share_interval(self) -> tuple[float, float]:
+        """The 95% interval of `share`."""
         return mean_interval(self._shares())
 
     def _shares(self) -> Array:
@@ -93,10 +100,12 @@ class Grade:
 
     @property
     def score_interval(self) -> tuple[float, float] | None:
+        """The 95% interval of `score`."""
         return None if self.score_note else mean_interval(self._scores())
 
     @property
     def score_note(self) -> str:
+        """Why there is no score, or an empty string if there is one."""
         if self.vwap_regrets is None:
             return "There is no score: vwap cannot run here."
         low = mean_interval(self.vwap_regrets)[0] if len(self.vwap_regrets) > 1 else self.vwap_regrets[0]
@@ -136,10 +145,11 @@ def mean_interval(samples: Array) -> tuple[float, float]:
 def grade(
     policy: Any, env: Any, episodes: int = 20_000, seed: int = 0, points: int = 16, optimum: Optimum | None = None
 ) -> Grade:
-    """Grade anything that `evaluate` takes, by the expected sum of advantages along its own paths.
+    """Measure a policy's regret, which is its expected cost above the optimum, and its score.
 
-    Where the parameters change each episode, the episodes are shared among `points` fresh parameter points.
-    `optimum` is the `solver` of a `dp` of the same problem, to use in place of the default one.
+    The policy is anything that `evaluate` takes. Its regret is the sum of its actions' advantages along its own
+    episodes. Where the parameters change each episode, the episodes are shared among `points` newly drawn sets of
+    them. `optimum` is the `solver` of a `dp` of the same problem, to use in place of the default one.
     """
     codec = codec_of(env)
     episodes = checks.integer("episodes", episodes, 1, MAX_EPISODES)
@@ -168,7 +178,8 @@ class _Ledger:
     def __init__(self, optimum: Optimum, codec: Codec, episodes: int) -> None:
         self._optimum, self._judge, self._axes = optimum, optimum.judge(episodes), optimum.axes(codec)
         self.regrets, self.optima = np.zeros(episodes), np.zeros(episodes)
-        self._cells = np.zeros((2, *(len(axis.edges) - 1 for axis in self._axes)))
+        self._choices = codec.choices or ()
+        self._cells = np.zeros((len(self._choices) or 1, 2, *(len(axis.edges) - 1 for axis in self._axes)))
 
     def __call__(self, decisions: Decisions) -> None:
         first = decisions.step == 0
@@ -176,7 +187,7 @@ class _Ledger:
             self.optima[decisions.episode[first]] = self._optimum.start_value(decisions.among(first))
         advantage, too_fast, *place = self._judge(decisions)
         self.regrets[decisions.episode] += advantage.reshape(len(first), -1).sum(axis=1)
-        cell = 1 - np.asarray(too_fast, int)
+        cell = 1 - np.asarray(too_fast, int) + (2 * decisions.rate.astype(int) if self._choices else 0)
         for values, (_, edges) in zip(place, self._axes, strict=True):
             index = np.clip((values - edges[0]) / (edges[1] - edges[0]), 0, len(edges) - 2).astype(int)
             cell = cell * (len(edges) - 1) + index
@@ -184,8 +195,9 @@ class _Ledger:
         self._cells += np.bincount(cell.ravel(), advantage.ravel(), self._cells.size).reshape(self._cells.shape)
 
     def map(self) -> RegretMap:
-        (rows, columns), (too_fast, too_slow) = self._axes, self._cells / len(self.regrets)
-        return RegretMap(rows.edges, columns.edges, too_fast, too_slow, (rows.label, columns.label))
+        (rows, columns), cells = self._axes, self._cells / len(self.regrets)
+        (too_fast, too_slow), by_choice = cells.sum(axis=0), dict(zip(self._choices, cells.sum(axis=1), strict=False))
+        return RegretMap(rows.edges, columns.edges, too_fast, too_slow, (rows.label, columns.label), by_choice)
 
 
 def _grade_fixed(policy: Any, env: Any, episodes: int, seed: int, optimum: Optimum) -> Grade:

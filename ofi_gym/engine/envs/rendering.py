@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ofi_gym import checks
+from ofi_gym.engine.compiling import records
 from ofi_gym.engine.simulating import bookkeeping
 
 if TYPE_CHECKING:
@@ -49,9 +50,14 @@ class Trail:
         if not self._paths[0]:
             raise ValueError("There is nothing to render yet. Call reset() first.")
         draw = self._text if mode == "ansi" else self._picture
-        return tuple(draw(*map(np.array, zip(*path, strict=True))) for path in self._paths)
+        batch = self._simulator.state
+        states = (records.rebuilt(batch, iter(lane)) for lane in zip(*records.leaves(batch), strict=True))
+        paths = (map(np.array, zip(*path, strict=True)) for path in self._paths)
+        return tuple(draw(state, *path) for state, path in zip(states, paths, strict=True))
 
-    def _text(self, time: np.ndarray, cost: np.ndarray, *fields: np.ndarray) -> str:
+    def _text(self, state: Any, time: np.ndarray, cost: np.ndarray, *fields: np.ndarray) -> str:
+        if own_text := self._simulator.problem.render_text:
+            return f"t={time[-1]:g}  cost={cost[-1]:.3f}\n{own_text(state)}\n"
         left = np.abs(fields[0][-1]).sum() / (np.abs(fields[0][0]).sum() or 1)
         shown = []
         for place, (name, values) in enumerate(zip(self._labels, fields, strict=True)):
@@ -60,13 +66,17 @@ class Trail:
         bar = "#" * int(np.ceil(_BAR_WIDTH * min(left, 1)))
         return f"t={time[-1]:6.2f}  [{bar:<{_BAR_WIDTH}}]  {'  '.join(shown)}  cost={cost[-1]:.3f}\n"
 
-    def _picture(self, time: np.ndarray, cost: np.ndarray, *fields: np.ndarray) -> np.ndarray:
+    def _picture(self, state: Any, time: np.ndarray, cost: np.ndarray, *fields: np.ndarray) -> np.ndarray:
         from matplotlib.backends.backend_agg import FigureCanvasAgg
         from matplotlib.figure import Figure
 
         simulator, scales = self._simulator, self._simulator.codec.scales
-        figure = Figure(figsize=(6.4, 4.0), dpi=100)
+        own_picture = simulator.problem.render_picture
+        figure = Figure(figsize=(9.6 if own_picture else 6.4, 4.0), dpi=100)
         margins = {"top": 0.91, "bottom": 0.12, "right": 0.97}
+        if own_picture:
+            own_picture(figure.subplots(gridspec_kw=margins | {"left": 0.07, "right": 0.43}), state)
+            margins["left"] = 0.52
         panels = figure.subplots(len(fields), sharex=True, squeeze=False, gridspec_kw=margins)[:, 0]
         usual = {column.name: column for column in scales.columns}
         for place, (panel, (name, label), values) in enumerate(zip(panels, self._labels.items(), fields, strict=True)):
@@ -80,13 +90,14 @@ class Trail:
             # Room for the usual values, so that the axes of a video stand still.
             if place and name in usual:
                 middle, reach = np.mean(usual[name].offset), 3 * np.max(usual[name].scale)
-                panel.update_datalim([(0, max(middle - reach, np.min(usual[name].low))), (0, middle + reach)])
+                ends = np.clip([middle - reach, middle + reach], np.min(usual[name].low), np.max(usual[name].high))
+                panel.update_datalim([(0, end) for end in ends])
             elif not place:
                 panel.update_datalim([(0, 0)])
             panel.autoscale_view()
             panel.grid(alpha=0.25)
         panels[0].set_title(f"cost so far {cost[-1]:.3f}", loc="left")
-        figure.align_ylabels()
+        figure.align_ylabels(panels)
         length = min(1.5 * scales.sizes.get("horizon", np.inf), scales.steps * simulator.rules.dt)
         panels[-1].set(xlabel=simulator.problem.time_label, xlim=(0, 1.05 * max(length, time[-1])))
         canvas = FigureCanvasAgg(figure)

@@ -15,10 +15,10 @@ MAX_STEPS = 1_000_000
 
 
 class Column(NamedTuple):
-    """One entry of the observation, or `size` of them. Normalised, it is (value − offset)/scale.
+    """`Column(name, offset, scale, low, high, size, log, default)` is an entry of the observation, or `size` of them.
 
-    `low` and `high` bound the value. With `log`, the normalised spaces show its logarithm, which `observe` must
-    then give. `default` is what `Codec.observation` takes when it is not told.
+    Normalised, it is (value − offset)/scale. `low` and `high` bound the value. With `log`, the normalised spaces show
+    its logarithm, which `observe` must then give. `default` is what `Codec.observation` takes when it is not told.
     """
 
     name: str
@@ -59,7 +59,10 @@ class Scales:
 
 
 class Step(NamedTuple):
-    """`cost` is a tuple if the problem names `cost_parts`. `elapsed` is the share of `dt` that a last step took."""
+    """`Step(state, cost, done, elapsed=1.0)` is what a problem's `step` returns. `state` is the next state.
+
+    `cost` is a tuple if the problem names `cost_parts`. `elapsed` is the share of `dt` that a last step took.
+    """
 
     state: Any
     cost: Any
@@ -92,11 +95,17 @@ class BaseProblem:
     value: ClassVar[Callable[..., Any] | None] = None
     """(state) → the least expected cost from there on. It gives the problem a regret."""
     best_rate: ClassVar[Callable[..., Any] | None] = None
-    """(state) → the optimal rate. Without it, `dp` searches for the best one under `value`."""
+    """(state) → the optimal rate, or the best choice's number. Without it, `dp` searches under `value`."""
     prepare: ClassVar[Callable[..., Any] | None] = None
     """(state, rates) → state, in Python, before a compiled step that `needs_python`."""
 
+    render_text: ClassVar[Callable[..., str] | None] = None
+    """(one lane's state) → the lines that `render_mode="ansi"` shows under the time and the cost."""
+    render_picture: ClassVar[Callable[..., None] | None] = None
+    """(Matplotlib axes, one lane's state) draws a panel that `render_mode="rgb_array"` shows beside the paths."""
+
     state_type: ClassVar[type | None] = None
+    """The state's NamedTuple class. Naming it makes Numba compile the problem."""
     cost_parts: ClassVar[tuple[str, ...]] = ()
     """Names such as "impact_cost", for the last step's `info` and for reports."""
     plotted: ClassVar[dict[str, str]] = {}
@@ -108,6 +117,7 @@ class BaseProblem:
     time_label: ClassVar[str] = "time"
 
     def scales(self) -> Scales:
+        """The columns of the observation, the range of the actions, and the longest episode."""
         raise NotImplementedError(f"{type(self).__name__} needs a scales() method that returns ofi_gym.Scales.")
 
     @property
@@ -168,7 +178,11 @@ class BaseProblem:
         raise ValueError("max_episode_steps has no meaning here: the problem itself sets how long an episode is.")
 
     def slices(self, scales: Scales) -> dict[str, Array] | None:
-        """Two columns of the observation for a picture of a policy: a line for each value of the first."""
+        """Two columns of the observation for a picture of a policy: a line for each value of the first.
+
+        With choices, the two are the rows and the columns of a map. Any columns that come before them list the
+        values to hold, one for each map. Other columns take their `default`.
+        """
         return None
 
     @classmethod

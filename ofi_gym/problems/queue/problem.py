@@ -10,6 +10,7 @@ from ofi_gym.engine.compiling.jit import inline
 from ofi_gym.engine.compiling.maths import where
 from ofi_gym.engine.problem.protocol import MAX_STEPS, BaseProblem, Column, Scales, Step
 from ofi_gym.engine.simulating.noise import uniform
+from ofi_gym.problems.queue import drawing
 from ofi_gym.problems.queue.folding import fold
 from ofi_gym.problems.queue.rules import CHOICES, NO_ORDER, Book, act, closing_costs, move_price, one_event
 
@@ -145,3 +146,15 @@ class Queue(BaseProblem):
             if (broken := values[values % 1 > 0]).size:
                 raise ValueError(f"{name} must be a whole number, not {broken[0]}.")
         return super().with_options(state, {name.removesuffix("0"): values for name, values in options.items()})
+
+    def slices(self, scales: Scales) -> dict[str, Array]:
+        """For low and high y: at the start, and with the last lot at the front of the ask."""
+        queue = np.arange(1, self.depth + 1)
+        held = {"y": np.tile([-self.memory, self.memory], 2), "x": np.repeat([self.x0, 1], 2)}
+        return held | {"ahead": np.repeat([NO_ORDER, 0], 2), "b": queue, "a": queue}
+
+    def render_text(self, state: State) -> str:
+        return drawing.text(state)
+
+    def render_picture(self, axes: Any, state: State) -> None:
+        drawing.picture(axes, state, self.depth)
