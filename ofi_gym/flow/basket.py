@@ -1,12 +1,15 @@
 """Assets whose impact lingers, as matrices. The state is z = (x, y, d). docs/solvers.md derives the step."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ofi_gym.engine.compiling.jit import inline
+from ofi_gym.engine.compiling.records import leaves
 from ofi_gym.flow import quadratic
-from ofi_gym.flow.ou import ou_span
+from ofi_gym.flow.ou import Span, ou_span
+from ofi_gym.flow.scales import relaxed
 
 Array = np.ndarray
 
@@ -21,13 +24,7 @@ class Hold(NamedTuple):
     """
 
     duration: float
-    decay: float
-    gain: float
-    sd: float
-    start_weight: float
-    cross_weight: float
-    end_weight: float
-    wander: float
+    flow: Span
     mean: float
     tilt: float
     book_decay: float
@@ -38,13 +35,14 @@ class Hold(NamedTuple):
 def hold(beta: float, sigma: float, resilience: float, duration: float) -> Hold:
     flow, book = ou_span(beta, sigma, duration), ou_span(resilience, 0.0, duration)
     mean, book_mean = ((span.cross_weight / 2 + span.end_weight) / duration for span in (flow, book))
-    return Hold._make((duration, *flow, mean, flow.end_weight / duration - mean**2, book.decay, book.gain, book_mean))
+    return Hold(duration, flow, mean, flow.end_weight / duration - mean**2, book.decay, book.gain, book_mean)
 
 
-def memory(rate: Array | float, duration: float) -> Array:
-    """∫ e^{−rate·s} ds from 0 to `duration`."""
-    u = np.maximum(rate * duration, 1e-300)
-    return duration * (-np.expm1(-u) / u)
+@inline
+def hold_from(row: Any) -> Hold:
+    """The `Hold` in a row of `Basket.holds`. Given that table's transpose, it has an entry for each asset."""
+    flow = Span(row[1], row[2], row[3], row[4], row[5], row[6], row[7])
+    return Hold(row[0], flow, row[8], row[9], row[10], row[11], row[12])
 
 
 class Basket(NamedTuple):
@@ -80,12 +78,13 @@ class Basket(NamedTuple):
         return self.dt, self.horizon - (self.steps - 1) * self.dt
 
     def holds(self, duration: float) -> Array:
-        """A row of `Hold` for each asset."""
-        return np.array([hold(*flow, self.resilience, duration) for flow in zip(self.beta, self.sigma, strict=True)])
+        """A row for each asset, with the numbers of its `Hold`."""
+        flows = zip(self.beta, self.sigma, strict=True)
+        return np.array([list(leaves(hold(*flow, self.resilience, duration))) for flow in flows])
 
     def shock_correlation(self, duration: float) -> Array:
         """Flows that revert at different speeds weight the Brownian path differently, which lowers it."""
-        shared = memory(self.beta[:, None] + self.beta, duration)
+        shared = relaxed(self.beta[:, None] + self.beta, duration)
         return self.flow_correlation * shared / np.sqrt(np.outer(shared.diagonal(), shared.diagonal()))
 
     def moves(self) -> list[quadratic.Move]:
@@ -100,20 +99,21 @@ class Basket(NamedTuple):
     def _move(self, h: float) -> quadratic.Move:
         # Each quantity is the matrix that gives it from w = (x, y, d, α).
         x, y, d, rate = np.split(np.eye(4 * self.assets), 4)
-        held = Hold(*self.holds(h).T[..., None])
+        held = hold_from(self.holds(h).T[..., None])
+        flow = held.flow
         x1, middle = x - h * rate, x - h / 2 * rate
-        y1 = held.decay * y - held.gain * self.eta[:, None] * rate
+        y1 = flow.decay * y - flow.gain * self.eta[:, None] * rate
         d1 = held.book_decay * d + held.book_gain * self.transient * self.cross_impact @ rate
         risk = self.price_correlation
         cost = (
             h * rate.T @ (rate + d + held.book_mean * (d1 - d))
-            + self.kappa * (y.T @ (held.start_weight * y + held.cross_weight * y1) + y1.T @ (held.end_weight * y1))
+            + self.kappa * (y.T @ (flow.start_weight * y + flow.cross_weight * y1) + y1.T @ (flow.end_weight * y1))
             + self.c * h * (middle.T @ risk @ middle + h * h / 12 * rate.T @ risk @ rate)
             - self.theta * h * (middle.T @ (y + held.mean * (y1 - y)) - h * rate.T @ (held.tilt * (y1 - y)))
         )
-        shocks = held.sd * y[:, : -self.assets]
+        shocks = flow.sd * y[:, : -self.assets]
         noise = shocks.T @ self.shock_correlation(h) @ shocks
-        fixed = self.kappa * float(np.sum(held.end_weight * held.sd**2 + held.wander))
+        fixed = self.kappa * float(np.sum(flow.end_weight * flow.sd**2 + flow.wander))
         return quadratic.Move(np.vstack([x1, y1, d1]), noise, (cost + cost.T) / 2, fixed)
 
     def reach(self) -> tuple[float, float]:

@@ -10,9 +10,10 @@ import numpy as np
 from ofi_gym import checks
 from ofi_gym.engine.compiling.jit import inline
 from ofi_gym.engine.problem.protocol import BaseProblem, Column, Scales
-from ofi_gym.flow.basket import Basket, Hold, memory
+from ofi_gym.flow.basket import Basket, Hold
 from ofi_gym.flow.ou import next_imbalance, squared_imbalance
 from ofi_gym.flow.quadratic import NotConvex, one_thread
+from ofi_gym.flow.scales import relaxed
 
 Array = np.ndarray
 
@@ -61,11 +62,12 @@ def steering_action(steering: Steering, x: Any, time_left: Any, rate: Any) -> An
 @inline
 def asset_step(held: Hold, eta: float, x: float, y: float, d: float, rate: float, push: float, shock: float) -> Any:
     """An asset's next y and d, and the integrals over the step of α·D, Y² and x·Y. `push` is transient·Mα."""
-    y1 = next_imbalance(held, y, eta * rate, held.sd * shock)
+    y1 = next_imbalance(held.flow, y, eta * rate, held.flow.sd * shock)
     d1 = held.book_decay * d + held.book_gain * push
     sold = held.duration * rate
     exposure = (x - 0.5 * sold) * (y + held.mean * (y1 - y)) - sold * held.tilt * (y1 - y)
-    return y1, d1, sold * (d + held.book_mean * (d1 - d)), squared_imbalance(held, y, y1), held.duration * exposure
+    paid = sold * (d + held.book_mean * (d1 - d))
+    return y1, d1, paid, squared_imbalance(held.flow, y, y1), held.duration * exposure
 
 
 @dataclass(frozen=True)
@@ -114,10 +116,11 @@ class Lingering(BaseProblem):
         """Rough sizes of a rate, and of each asset's y and d. They come from the parameters, and from no solver."""
         basket, horizon = self.basket, self.horizon
         steady, start = np.abs(basket.x0).max(axis=0) / horizon, np.abs(basket.y0).max(axis=0)
-        footprint = basket.eta * steady * memory(basket.beta, horizon)
-        y = np.sqrt(start**2 + footprint**2 + basket.sigma**2 * memory(2 * basket.beta, horizon))
-        lingering = self.transient * memory(self.resilience, horizon / 2)
-        chase = (abs(self.theta) / 2 + self.kappa * basket.eta) * y * memory(basket.beta, horizon / 3) / (1 + lingering)
+        footprint = basket.eta * steady * relaxed(basket.beta, horizon)
+        y = np.sqrt(start**2 + footprint**2 + basket.sigma**2 * relaxed(2 * basket.beta, horizon))
+        lingering = self.transient * relaxed(self.resilience, horizon / 2)
+        pull = (abs(self.theta) / 2 + self.kappa * basket.eta) * y
+        chase = pull * relaxed(basket.beta, horizon / 3) / (1 + lingering)
         rate = math.sqrt(np.mean(steady**2 + chase**2)) or 1.0
         net = basket.cross_impact @ basket.x0.mean(axis=0) / horizon
         d = lingering * np.sqrt(net**2 + rate**2 * (basket.cross_impact**2).sum(axis=1))

@@ -58,9 +58,11 @@ def steps_in(duration: float, dt: float) -> int:
     return math.ceil(duration / dt * (1 - 1e-9))
 
 
-def relaxed(rate: float, time: np.ndarray | float) -> np.ndarray:
-    """(1 − e^{−rate·time})/rate."""
-    return -np.expm1(-rate * time) / rate if rate > 1e-12 else np.asarray(time, dtype=float)
+def relaxed(rate: np.ndarray | float, time: np.ndarray | float) -> np.ndarray:
+    """(1 − e^{−rate·time})/rate, which is ∫ e^{−rate·s} ds from 0 to `time`."""
+    least = 1e-12
+    positive = np.maximum(rate, least)
+    return np.where(rate > least, -np.expm1(-positive * time) / positive, time)[()]
 
 
 def per_bucket(problem: "FlowProblem") -> float:

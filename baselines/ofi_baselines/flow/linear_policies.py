@@ -9,7 +9,7 @@ from ofi_baselines.core.policy import Baseline
 from ofi_baselines.core.protocol import Recipe
 from ofi_baselines.flow.linear import LinearRule
 from ofi_gym import Codec
-from ofi_gym.flow.basket import Hold
+from ofi_gym.flow.basket import hold_from
 
 Array = np.ndarray
 
@@ -37,13 +37,13 @@ class Schedule(Linear):
     def __init__(self, name: str, codec: Codec, solver: LinearRule) -> None:
         super().__init__(name, codec, solver)
         self.memory_size = solver.basket.assets
-        self._held = Hold(*solver.basket.holds(solver.basket.dt).T)
+        self._flow = hold_from(solver.basket.holds(solver.basket.dt).T).flow
 
     def rates(self, view: dict[str, Array], memory: Array, starting: Array) -> Array:
         expected = np.where(starting[:, None], view["y"].reshape(memory.T.shape), memory.T)
         rates = super().rates(view | {"y": expected.reshape(view["y"].shape)}, memory, starting)
         leak = self.solver.basket.eta * rates.reshape(expected.shape)
-        memory.T[:] = self._held.decay * expected - self._held.gain * leak
+        memory.T[:] = self._flow.decay * expected - self._flow.gain * leak
         return rates
 
     def expected_cost(self, x: Any, y: Any) -> Array:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ofi_gym.engine.compiling.intrinsics import scratch
 from ofi_gym.engine.compiling.jit import inline, kernel
-from ofi_gym.flow.basket import Basket, Hold
+from ofi_gym.flow.basket import Basket, hold_from
 from ofi_gym.flow.lingering import Steering, asset_step, steered_rate
 
 Array = np.ndarray
@@ -114,8 +114,7 @@ def step_lanes(
         _multiply(matrices, levels, SHOCK + last, n, normal, shock)
         impact = transient = information = risk = drift = 0.0
         for i in range(n):
-            t = holds[last, i]
-            held = Hold(t[0], t[1], t[2], t[3], t[4], t[5], t[6], t[7], t[8], t[9], t[10], t[11], t[12])
+            held = hold_from(holds[last, i])
             y1, d1, paid, squares, exposure = asset_step(
                 held, eta[i], x[lane, i], y[lane, i], d[lane, i], rate[i], push[i], shock[i]
             )
