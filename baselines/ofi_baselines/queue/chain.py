@@ -34,7 +34,7 @@ def _refuse_if_too_large(books: int, problem: Queue) -> None:
 
 
 def _among(books: Book, chosen: Array) -> Book:
-    return Book(*(field[chosen] for field in books[:5]), 0.0, 0.0)
+    return Book._make([*(field[chosen] for field in books[:5]), 0.0, 0.0])
 
 
 def cost_of(book: Book) -> Array:
