@@ -31,7 +31,7 @@ def test_the_spaces_and_the_start():
     assert set(counts) == {(b, a) for b in range(1, 9) for a in range(1, 9)}
     assert stats.chisquare(list(counts.values())).pvalue > 2 * stats.norm.sf(Z)
     scaled = make_vec(QUEUE, 6400)
-    assert scaled.reset(seed=0)[0] == pytest.approx((seen - [2, 4.5, 4.5, 3.5, 0, 20]) / [1, 1.75, 1.75, 2.25, 1.5, 10])
+    assert scaled.reset(seed=0)[0] == pytest.approx((seen - [2, 4.5, 4.5, -0.5, 0, 20]) / [1, 1.75, 1.75, 1, 1.5, 10])
 
 
 @pytest.mark.parametrize(

@@ -118,7 +118,8 @@ class Queue(BaseProblem):
             column("x", 0, self.x0, self.x0),
             column("b", 1, self.depth, None),
             column("a", 1, self.depth, None),
-            column("ahead", NO_ORDER, self.depth, NO_ORDER),
+            # The value jumps between no order and the front of the queue. Networks miss that on a finer scale.
+            Column("ahead", -0.5, 1.0, NO_ORDER, self.depth, default=NO_ORDER),
             column("y", -self.memory, self.memory, 0),
             column("steps_left", 0, self.steps, self.steps),
         )
