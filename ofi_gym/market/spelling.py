@@ -16,5 +16,5 @@ def plain(name: str) -> str:
 
 def word(value: object) -> str:
     """A label without its case, padding or a needless .0."""
-    text = unicodedata.normalize("NFC", str(value)).strip().strip("\"'\0").strip().lower().replace("−", "-")
+    text = unicodedata.normalize("NFKC", str(value)).strip().strip("\"'\0").strip().lower().replace("−", "-")
     return re.sub(r"^([-+]?\d+)[.,]0*$", r"\1", text)

@@ -113,6 +113,7 @@ def test_inspect_says_which_hours_were_learnt(cli, save):
         ("15:30-21:45", 15, "--file-timezone"),
         ("10:30-16:45", 15, "moved by -1 hours"),
         ("10:00-16:00", 30, "--stamp close"),
+        ("10:00-16:00", 60, "--stamp close"),
         ("09:00-15:00", 60, "Begin the session earlier"),
     ],
 )
@@ -160,6 +161,7 @@ def test_an_auction_at_the_close_is_no_sign_of_close_stamps():
         ("09:15,09:30-15:00", 30, {}, "09:15,09:30-15:00"),
         ("10:15-15:15,15:30", 60, {"stamp": "close"}, "09:15-15:15"),
         ("11:30-15:30,16:00", 120, {"stamp": "close"}, "09:30-15:30"),
+        ("13:30,16:00", 240, {"stamp": "close", "length": "4h"}, "09:30,13:30"),
         ("10:30,11:30,12:00,14:00-16:00", 60, {"stamp": "close"}, "09:30-11:30,13:00-15:00"),
         ("04:00-09:00,09:30-15:30,16:00-19:00", 60, {}, "04:00-09:00,09:30-15:30,16:00-19:00"),
     ],
@@ -209,7 +211,9 @@ def test_a_running_total_that_begins_late_or_says_so():
 
 def test_volume_that_only_grows_is_no_running_total():
     frame = TRUTH.with_columns(volume=1000 + 10 * pl.int_range(pl.len()).over(DATE))
-    assert np.array_equal(read_bars(frame).volume, frame["volume"])
+    daily = days_of("00:00", days=12).with_columns(volume=pl.Series([3, 5, 9, 2, 4, 7, 12, 3, 8, 9, 14, 20]))
+    for each in (frame, daily):
+        assert np.array_equal(read_bars(each).volume, each["volume"])
 
 
 @pytest.mark.parametrize(
@@ -260,9 +264,9 @@ def test_fixed_point_prices(save, units, kind, scale):
     assert read_bars(save(frame)).close == pytest.approx(TRUTH["close"] * scale)
 
 
-@pytest.mark.parametrize("missing", [0, None])
-def test_opens_that_are_missing(save, missing):
-    bars = read_bars(save(TRUTH.with_columns(open=missing).reverse()))
+@pytest.mark.parametrize(("missing", "header"), [(0, True), (None, True), (0, False)])
+def test_opens_that_are_missing(save, missing, header):
+    bars = read_bars(save(TRUTH.with_columns(open=missing).reverse().write_csv(include_header=header)))
     assert bars.open.tolist() == [TRUTH["close"][0], *TRUTH["open"][1:]] and "opens are 0" in warned(bars)
 
 
@@ -281,6 +285,7 @@ COLUMNS = TRUTH.with_columns(TIME.dt.epoch("s")).to_dict(as_series=False)
 SPELLINGS = {
     "no name for the time": headed(f"Date,{FIELDS},OpenInterest", clock("%F"), clock("%T"), *OHLC, VOLUME, 0),
     "no name for the date": headed(f"Symbol,Time,{FIELDS}", "X", clock("%Y%m%d"), clock("%R"), *OHLC, VOLUME),
+    "an empty name for the time": headed(f"Date,{FIELDS},", clock("%Y%m%d"), clock("%H%M%S"), *OHLC, VOLUME),
     "no name for either": headed(FIELDS, clock("%F %T"), *OHLC, VOLUME),
     "spaces after commas": headed(f"Time,{FIELDS},Bid Volume,HL Avg", clock("%F %T"), *OHLC, VOLUME, 1, MEAN).replace(
         ",", ", "

@@ -122,6 +122,8 @@ def test_an_option_with_no_effect_is_an_error(read, content, options, message):
     [
         ("TR_SCOND,TR_CORR", "@F I,00", "@,01", ["@,07", "@,08", "@,10", "@,11", "@,12", "@  M,00", "Q,00", "9,00"]),
         ("TR_SCOND", "@", "@F", ["@O X", "@6 X", "5"]),
+        ("phase", "continuous", "non-auction", ["CLOSING_AUCTION", "Uncrossing trade"]),
+        ("is_auction", "0", "0", ["1"]),
         ("Type", "T", "T", ["A", "D", "S"]),
         ("type", "regular", "regular", ["auction", "Opening Cross"]),
         ("COND,CORR", "F,0", ",1", [",8", ",12", "M,0"]),
@@ -266,3 +268,12 @@ def test_trades_on_another_clock_than_their_market_s(read, name, options):
     assert (day.label, day.times[0]) == ("2024-03-14", np.datetime64("2024-03-14T23:30"))
     with pytest.raises(ValueError, match="--file-timezone Asia/Tokyo has no effect"):
         read(PLAIN, file_timezone="Asia/Tokyo")
+
+
+def test_full_width_letters_and_digits(read):
+    assert read("size,side\n\uff11\uff12,\uff22\uff35\uff39\n3,sell\n").volumes.tolist() == [12, -3]
+
+
+def test_a_field_too_many_is_not_taken_for_an_unnamed_time(read):
+    with pytest.raises(ValueError, match="more fields"):
+        read("Datum,Uhrzeit,Preis,Menge\n14.03.2024,09:30:00,50,25,100\n")

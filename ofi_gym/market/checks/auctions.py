@@ -11,6 +11,7 @@ from ofi_gym.market.text.stamps import DAY, SECOND
 _MINUTE = 60 * SECOND
 # In minutes of the day: when the silence before an auction begins, when it is crossed, and when the silence ends.
 _CALLS = ((9 * 60, 9 * 60 + 25, 9 * 60 + 29.9), (14 * 60 + 57.1, 15 * 60, 15 * 60 + 5))
+_CROSSING = 0.25  # snapshots show it a few seconds late
 
 
 def leave_out_calls(rows: Rows) -> None:
@@ -23,7 +24,7 @@ def leave_out_calls(rows: Rows) -> None:
     crossed = np.zeros(len(rows), bool)
     for midnight in range(local[0] // DAY * DAY, local[-1] + 1, DAY):
         for silent_from, crossed_at, silent_until in _CALLS:
-            minutes = np.array([silent_from, crossed_at, crossed_at + 1, silent_until])
+            minutes = np.array([silent_from, crossed_at, crossed_at + _CROSSING, silent_until])
             before, first, end, after = np.searchsorted(local, midnight + (minutes * _MINUTE).astype(np.int64))
             crossed[first:end] = before == first and end == after
     rows.leave_out(crossed, IN_AUCTIONS)

@@ -67,16 +67,16 @@ def without_running_totals(frame: pl.DataFrame, days: Array, said: bool | None, 
 def _is_running(totals: Array, new_day: Array, named_so: bool) -> bool:
     """Volumes fall about as often as they rise. A running total falls only where a session begins."""
     steps = np.diff(totals)
-    rises, falls = steps[steps > 0], steps < 0
-    sessions = new_day.sum() + 1
-    if len(rises) < (2 if named_so else 8) or falls.sum() > min(2 * sessions, len(rises) / 2.5):
+    rises, falls = steps[(steps > 0) & ~new_day], steps < 0
+    resets = falls & (new_day | (totals[1:] < 0.5 * totals[:-1]))
+    if len(rises) < (2 if named_so else 8) or (falls & ~resets).sum() > 0.02 * len(rises):
         return False
-    if falls.sum() > sessions and falls.sum() > len(rises) / 8:
+    if resets.sum() > 3 * (new_day.sum() + 1) or (resets & ~new_day).sum() > len(rises) / 5:
         return False
     # Volumes that only grow, evenly and from a high level, are still each bar's own.
     rough = np.median(np.abs(np.diff(rises))) > 0.05 * np.median(rises) and len(np.unique(rises)) > 3
-    from_nothing = falls.any() and np.median(totals[1:][falls]) < 4 * np.median(rises)
-    return bool(named_so or from_nothing or (rough and falls.sum() <= len(rises) / 5))
+    from_nothing = resets.any() and np.median(totals[1:][resets]) < 4 * np.median(rises)
+    return bool(named_so or from_nothing or (rough and resets.sum() <= len(rises) / 2))
 
 
 def with_mean_price(frame: pl.DataFrame, days: Array, found: Findings) -> pl.DataFrame:

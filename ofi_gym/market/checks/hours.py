@@ -10,6 +10,7 @@ Array = np.ndarray
 
 _STAMP_ADVICE = "If times are closes, pass --stamp close; if they are opens, --stamp open."
 _ZONE_ADVICE = "Give the market's zone with --timezone, and if the file keeps another clock, that with --file-timezone."
+_INSTANT = np.timedelta64(1, "us")
 _SAMPLE = 10_000  # bars are enough to show a pattern
 
 
@@ -76,7 +77,7 @@ def in_hours(bars: Bars, session: str | None, exchange: str | None, stamp: str |
 def _straddling(bars: Bars, session: str | None, exchange: str | None) -> Array:
     """The numbers of the bars that follow a pause, open before the hours do, and end within them."""
     first = np.flatnonzero(np.append(True, np.diff(bars.times) > bars.length))
-    opens, lasts = bars.times[first], bars.times[first] + bars.length - np.timedelta64(1, "us")
+    opens, lasts = bars.times[first], bars.times[first] + bars.length - _INSTANT
     return first[~within(opens, bars.timezone, session, exchange) & within(lasts, bars.timezone, session, exchange)]
 
 
@@ -102,11 +103,11 @@ def _doubts_about_hours(bars: Bars, session: str | None, exchange: str | None, s
         return within(times + shift, bars.timezone, session, exchange)
 
     lost = ratio(volume[~inside(0 * clock.MINUTE)].sum(), volume.sum())
+    loss = f"The hours, on the clock of {bars.timezone}, leave out {lost:.0%} of the volume"
+    if lost > 0.02 and not stamp and bars.minutes >= 15 and inside(-_INSTANT).mean() > 0.99:
+        return [f"{loss}, but would fit if the bars ended at their times. {_STAMP_ADVICE} {_ZONE_ADVICE}"]
     if not 0.02 < lost <= 0.5:
         return []
-    loss = f"The hours, on the clock of {bars.timezone}, leave out {lost:.0%} of the volume"
-    if not stamp and bars.minutes >= 15 and inside(-bars.length).mean() > 0.99:
-        return [f"{loss}, but would fit if each bar began one bar earlier. {_STAMP_ADVICE} {_ZONE_ADVICE}"]
     if 2 * len(_straddling(bars, session, exchange)) > len(bars.days):
         return [f"{loss}: each day's first bar opens before them, and ends within them. Begin the session earlier."]
     for halves in sorted(range(-16, 17), key=abs) if lost > 0.05 else []:

@@ -35,9 +35,12 @@ def short_steps(times: Array, length: int) -> Array:
     """
     steps = np.diff(times)
     short, whole, none = (steps > 0) & (steps < length), steps == length, np.zeros(len(steps), bool)
-    if not short.any() or not 10 * MINUTE <= length < _DAILY or whole.sum() < max(short.sum(), len(steps) / 4):
+    if not short.any() or not 10 * MINUTE <= length < _DAILY:
         return none
     pause = np.pad((steps >= 2 * length) | (steps < 0), 1, constant_values=True)
+    two_a_day = not whole.any() and short.sum() < pause.sum()
+    if whole.sum() < max(short.sum(), len(steps) / 4) and not two_a_day:
+        return none
     _, which, counts = np.unique(times[1:][short] % DAY, return_inverse=True, return_counts=True)
     explained = (counts[which] > 1) | (pause[:-2] | pause[2:])[short]
     few = len(counts) <= 2 and whole.sum() >= 5 * short.sum()

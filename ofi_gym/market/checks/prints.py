@@ -10,7 +10,7 @@ from ofi_gym.market.containers.table import Table
 from ofi_gym.market.rows import IN_AUCTIONS, Rows
 from ofi_gym.market.text import labels, numbers
 
-_AUCTION = r"auction|uncross|(open|clos|halt)\w*[ _]?cross|集合竞价"
+_AUCTION = r"^(?!no)(\w*[ -]?(auction|uncross(ing)?)|(open|clos)\w*[ -]?cross)([ _-]?(trade|print))?$|集合竞价"
 _TOTAL = r"(?i)^((grand |sub)?totals?:?|end|合计|总计)$"
 _TRADE = r"trade|^(t|last|match|fill|print)$"
 _NO_TRADE = r"quote|bbo|book|depth|l2update|cancel|correction|bust|delete|remove|modify|heartbeat"
@@ -45,13 +45,29 @@ def tells_events(table: Table, place: int) -> bool:
     return not np.isfinite(table.numbers(place)).any() and len(contents.labels_of(table, place)) < 50
 
 
+def tells_auctions(table: Table, place: int) -> bool:
+    """Whether a column is a flag such as is_auction, or has a word for one in its first rows."""
+    if table.plains[place] in ("auction", "isauction"):
+        return True
+    said = set(table.column(place))
+    return len(said) < 50 and any(re.search(_AUCTION, label[:100].lower()) for label in said)
+
+
+def _leave_out_auctions(rows: Rows) -> None:
+    for role in {"event", "auction"}.intersection(rows.frame.columns):
+        flag = rows.table.plains[rows.roles[role]].endswith("auction")
+        crossed = labels.matching(rows[role], f"^({'|'.join(labels.TRUE)})$|{_AUCTION}" if flag else _AUCTION)
+        if not crossed.all():  # as in a market that has only auctions, or a coin of that name
+            rows.leave_out(crossed, IN_AUCTIONS)
+
+
 def leave_out_other_events(rows: Rows) -> None:
+    _leave_out_auctions(rows)
     if "event" in rows:
         said = [labels.word(label) for label in labels.distinct(rows["event"])[:1000]]
-        if any(re.search(_AUCTION, label) for label in said):
-            rows.leave_out(labels.matching(rows["event"], _AUCTION), IN_AUCTIONS)
         if _are_letters_of_a_feed(set(said)):
-            rows.leave_out(~labels.matching(rows["event"], "^[tfep]$"), "orders added or deleted, and other events")
+            trades = labels.matching(rows["event"], "^t$" if "t" in said else "^[efp]$")
+            rows.leave_out(~trades, "orders added or deleted, and other events")
         elif any(re.search(f"{_TRADE}|{_NO_TRADE}", label) for label in said) or {"insert", "update"} <= set(said):
             others = labels.matching(rows["event"], f"{_NO_TRADE}|{_PERHAPS_NO_TRADE}")
             if others.any() and "bid" in rows:

@@ -36,4 +36,5 @@ def plain_layout(table: Table) -> list[str] | None:
 
 
 def are_bars(first: np.ndarray, high: np.ndarray, low: np.ndarray, last: np.ndarray) -> bool:
+    first = first if first.any() else last  # some sources write 0 for every open
     return bool(np.mean((low <= np.minimum(first, last)) & (np.maximum(first, last) <= high) & (2 * low > high)) > 0.9)

@@ -4,6 +4,7 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Collection, Mapping
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +20,8 @@ _SEPARATORS = (",", ";", "\t", "|", " ")
 _HEAD_BYTES, _HEAD_LINES = 262_144, 200
 _NUMBER = re.compile(r"[-+−(]?[\d.,]*\d([eE][-+]?\d+)?\)?")
 _DATE = re.compile(r"\d{1,4}[-/.]\w{1,3}[-/.]\d{2,4}|(19|20)\d{6}$")
-_TIME_OF_DAY = re.compile(r"\d{1,2}:\d\d")
+_TIME_OF_DAY = re.compile(r"\d{1,2}:\d\d|[0-2]?\d[0-5]\d([0-5]\d)?$")
+_AFTER_TIMES = {"open", "o", "high", "low", "close", "last", "price", "bid", "symbol", "ticker"}
 
 
 class TextTable(Table):
@@ -106,13 +108,15 @@ def _is_binary(head: str) -> bool:
 
 def _with_missing_name(names: list[str], first: list[str]) -> list[str]:
     """A header that is one name short: it has one for both date and time, or none for the times that come first."""
-    if len(first) != len(names) + 1 or not first[-1]:
+    named = names if names[-1] else names[:-1]
+    if len(first) != len(named) + 1 or not first[-1]:
         return names
-    for place, name in enumerate(names):
-        if _DATE.match(first[place]) and _TIME_OF_DAY.match(first[place + 1]) and ":" not in first[place]:
+    for place, (name, following) in enumerate(pairwise(named)):
+        split = _DATE.match(first[place]) and ":" not in first[place] and _TIME_OF_DAY.match(first[place + 1])
+        if split and plain(following) in _AFTER_TIMES:
             both = [name, "time"] if plain(name) == "date" else ["date", name]
-            return [*names[:place], *both, *names[place + 1 :]]
-    return ["", *names] if _DATE.match(first[0]) and not re.search("time|date|day", plain(names[0])) else names
+            return [*named[:place], *both, *named[place + 1 :]]
+    return ["", *named] if named and _DATE.match(first[0]) and plain(named[0]) in _AFTER_TIMES else names
 
 
 def _cells(line: str, separator: str) -> list[str]:

@@ -31,7 +31,7 @@ def json_table(path: Path, name: str) -> Table:
         raise ValueError(f"{name} is JSON, but holds no list of records.")
     table = frames.table_of_rows(name, rows)
     if len(documents) == 1:
-        said = {plain(key): value for key, value in _fields(documents[0]) if isinstance(value, str)}
+        said = {plain(key): value.strip() for key, value in _fields(documents[0]) if isinstance(value, str)}
         named = (value for key, value in said.items() if re.search("timezone(name)?$", key) and _is_zone(value))
         table.symbol, table.timezone = said.get("symbol"), next(named, None)
     return table

@@ -102,7 +102,7 @@ def _choose_symbols(rows: Rows) -> None:
             rows.refuse(rows["symbol"].is_null() & rows["close"].is_not_null(), "symbol", "the symbol is missing.")
         rows.put(symbol=rows["symbol"].fill_null(upper[0]))
     elif symbol := rows.table.symbol or symbols.in_file_name(rows.table.name):
-        rows.put(symbol=pl.repeat(symbol.upper(), len(rows), eager=True))
+        rows.put(symbol=pl.repeat(word(symbol).upper(), len(rows), eager=True))
     else:
         rows.drop("symbol")
 

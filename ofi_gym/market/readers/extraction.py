@@ -76,6 +76,8 @@ def find_roles(table: Table, vendor: Vendor, options: ReadOptions) -> Roles:
         contents.add_symbol(table, found)
     if "symbol" not in found and options.symbol and not symbols.in_file_name(table.name):
         symbols.find_column(table, found, str(options.symbol))
+    if marks := [place for place in roles.unused(table, found) if prints.tells_auctions(table, place)]:
+        found["auction"] = marks[0]
     return _needed(table, vendor, found, options)
 
 

@@ -74,7 +74,7 @@ def _extract(table: Table, options: OrderOptions) -> Rows:
         rows.put(id=(rows["id"].cast(pl.Int64) if whole else rows["id"]).cast(pl.String).str.strip_chars())
         rows.refuse(rows["id"].fill_null("") == "", "id", "the id is missing.")
     symbol = rows["symbol"].cast(pl.String).str.strip_chars() if "symbol" in rows else pl.repeat("", len(rows))
-    rows.put(symbol=symbol.fill_null(""))
+    rows.put(symbol=symbol.fill_null("").str.normalize("NFKC"))
     return rows
 
 

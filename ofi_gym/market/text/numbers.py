@@ -17,7 +17,7 @@ def cleaned(text: pl.Series) -> pl.Series:
 
 
 def _bare(text: pl.Series) -> pl.Series:
-    text = cleaned(text).str.replace_all(r"[\s'’$€£¥\u202f]", "").str.replace(r"^[−–]", "-")
+    text = cleaned(text).str.normalize("NFKC").str.replace_all(r"[\s'’$€£¥\u202f]", "").str.replace(r"^[−–]", "-")
     return text.str.replace(r"^\((.*)\)$", "-${1}").str.replace(r"^([^-]+)-$", "-${1}")
 
 
