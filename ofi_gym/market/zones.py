@@ -37,7 +37,9 @@ def in_name(name: str) -> str | None:
     if (place := re.search(r"[A-Z][A-Za-z]+/[A-Z][A-Za-z_/]+", name[:200])) and exists(place[0]):
         return place[0]
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name[:200]).lower()
-    if universal := re.search(r"(?:\b|_|time|date|stamp)(?:utc|gmt)(?: ?([-+])([01]?\d)(?::?([0-5]\d))?(?!\d))?", spaced):
+    if universal := re.search(
+        r"(?:\b|_|time|date|stamp)(?:utc|gmt)(?: ?([-+])([01]?\d)(?::?([0-5]\d))?(?!\d))?", spaced
+    ):
         sign, hours, minutes = universal.groups("0")
         return f"{sign}{hours:0>2}:{minutes:0>2}" if int(hours) else "UTC"
     last = re.findall(r"[^\W_]+", spaced)[1:][-1:]
