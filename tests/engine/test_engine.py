@@ -1,4 +1,3 @@
-import math
 import os
 import subprocess
 import sys
@@ -14,13 +13,13 @@ from ofi_gym.engine.compiling import maths
 
 def test_the_vectorising_functions_agree_with_libm():
     @numba.njit
-    def fill(x, out):
+    def fill(x, positive, out):
         for i in range(len(x)):
-            out[0, i], out[1, i], out[2, i] = maths.exp(x[i]), maths.log(math.exp(x[i])), maths.power(abs(x[i]), 1.5)
+            out[0, i], out[1, i], out[2, i] = maths.exp(x[i]), maths.log(positive[i]), maths.power(abs(x[i]), 1.5)
 
     x = np.concatenate([np.linspace(-700, 700, 20_001), np.random.default_rng(0).normal(size=20_000)])
     out = np.empty((3, len(x)))
-    fill(x, out)
+    fill(x, np.exp(x), out)
     np.testing.assert_allclose(out, [np.exp(x), np.log(np.exp(x)), np.abs(x) ** 1.5], rtol=5e-15)
 
 
@@ -56,6 +55,7 @@ def test_an_unknown_keyword_is_also_pythons_usual_error():
             gym.make("OFIExecution-v0", frameskip=1)
 
 
+@pytest.mark.slow
 def test_it_works_when_numbas_private_parts_change(tmp_path):
     code = """
 import numba.core.caching as caching, numba.core.ccallback, numba.core.cpu as cpu

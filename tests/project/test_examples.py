@@ -11,13 +11,14 @@ import pytest
 from nbclient import NotebookClient
 
 ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def python_of(page):
     return "\n".join(re.findall(r"^```python\n(.*?)^```", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.stem)
 def test_a_notebook_runs_and_draws(path, tmp_path, monkeypatch):
     monkeypatch.setenv("OFI_GYM_SMALL", "1")
@@ -25,6 +26,7 @@ def test_a_notebook_runs_and_draws(path, tmp_path, monkeypatch):
     assert any("image/png" in output.get("data", {}) for cell in notebook.cells for output in cell.get("outputs", []))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", list(filter(python_of, PAGES)), ids=lambda page: page.stem)
 def test_a_pages_examples_run(page, tmp_path):
     (tmp_path / "examples.py").write_text(python_of(page), encoding="utf-8")
@@ -41,6 +43,7 @@ def test_links_lead_somewhere(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
+@pytest.mark.slow
 def test_the_rl_zoo_command_trains(tmp_path):
     (command,) = re.findall(
         r"^```sh\n(python -m rl_zoo3.*?)\n```", (ROOT / "docs" / "integrations.md").read_text("utf-8"), re.S | re.M

@@ -40,6 +40,7 @@ def test_the_import_is_light(tmp_path):
     assert run(tmp_path, code).strip() == "set()"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["fork", "spawn"])
 def test_threads_survive_subprocesses_and_torch(tmp_path, method):
     code = f"""
@@ -72,6 +73,7 @@ print(len(set(ThreadPoolExecutor(4).map(lambda _: threaded_step(), range(8)))))
     assert run(tmp_path, THREADED + code, OFI_GYM_THREADS="4").strip() == "1"
 
 
+@pytest.mark.slow
 def test_it_works_where_nothing_can_be_written(tmp_path):
     # Permissions do not stop root, so each cache folder is blocked by a file of its name.
     code = """

@@ -120,6 +120,7 @@ def test_a_terminal_cost_slows_selling_when_sellers_dominate():
     assert Dp(Problem(information="terminal-square")).rate(3, -0.5) < 0.5 * Dp(Problem()).rate(3, -0.5)
 
 
+@pytest.mark.slow
 def test_the_figures_command(cli, tmp_path):
     document = cli("figures", "--episodes", 200, "--json").json
     assert [row["baseline"] for row in document["table_1"]] == list(REFERENCE)

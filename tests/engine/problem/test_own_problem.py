@@ -162,6 +162,7 @@ def test_what_is_no_problem_is_refused():
         ofi_gym.register_problem("Test/Nothing-v0", dataclass(type("Empty", (ofi_gym.BaseProblem,), {})))
 
 
+@pytest.mark.slow
 def test_the_manuals_example_from_the_command_line(tmp_path):
     example = PAGE.read_text(encoding="utf-8").split("```python\n")[1].split("```")[0]
     assert len(example.splitlines()) < 80
