@@ -66,7 +66,10 @@ def agreement() -> Iterator[Row]:
         same = []
         for day in comparable_days(quotes):
             problem = QuotesProblem(day, order_every=61, latency_ms=0, **ORDERS)
-            ours, orders = replay(problem, ofi_baselines.make("passive", Codec(problem))), problem.selection.layouts[0].orders
+            ours, orders = (
+                replay(problem, ofi_baselines.make("passive", Codec(problem))),
+                problem.selection.layouts[0].orders,
+            )
             prices, steps = np.rint(ours.fills.price / day.tick_size), np.bincount(ours.decisions.order)
             for side in (1, -1):
                 own = orders.side == side
@@ -85,7 +88,9 @@ def speed() -> Iterator[Row]:
 
     def our_rate(steps: int = 1000) -> float:
         began = time.process_time()
-        resets = sum(np.count_nonzero(envs.step(actions)[2]) for _ in range(steps))  # the step after an end decides nothing
+        resets = sum(
+            np.count_nonzero(envs.step(actions)[2]) for _ in range(steps)
+        )  # the step after an end decides nothing
         return (steps * LANES - resets) / (time.process_time() - began)
 
     def their_rate() -> float:
@@ -93,7 +98,9 @@ def speed() -> Iterator[Row]:
         return answer["steps"].sum() / answer["seconds"]
 
     ours, theirs = map(median, zip(*[(our_rate(), their_rate()) for _ in range(10)][1:], strict=True))
-    yield Row("decisions a second / hftbacktest's", ours / theirs, ">=", 10, f"{ours / 1e6:.2f}M and {theirs / 1e6:.3f}M")
+    yield Row(
+        "decisions a second / hftbacktest's", ours / theirs, ">=", 10, f"{ours / 1e6:.2f}M and {theirs / 1e6:.3f}M"
+    )
 
 
 if __name__ == "__main__":

@@ -54,11 +54,13 @@ def multiples(quotes: Quotes, every: int) -> Array:
     return (np.concatenate(slots) * every).astype(clock.TIME)
 
 
-def is_open(quotes: Quotes, exchange: str | None, first: Array, last: Array) -> Array:
+def is_open(quotes: Quotes, first: Array, last: Array) -> Array:
     """Whether each minute from a `first` time to a `last` lies in the session and in the exchange's hours."""
     begin, end = quotes.times[[0, -1]].astype("M8[m]")
     minutes = np.arange(begin, end + 2)
-    closed = np.append(0, np.cumsum(~within(minutes.astype(clock.TIME), quotes.timezone, quotes.session, exchange)))
+    closed = np.append(
+        0, np.cumsum(~within(minutes.astype(clock.TIME), quotes.timezone, quotes.session, quotes.exchange))
+    )
     early, late = np.searchsorted(minutes, first.astype("M8[m]")), last.astype("M8[m]")
     return closed[early] == closed[np.searchsorted(minutes, late, "right")]
 
@@ -68,14 +70,14 @@ def _meets_pause(quotes: Quotes, start: Array, end: Array) -> Array:
     return np.searchsorted(pauses[:, 0], end) > np.searchsorted(pauses[:, 1], start, "right")
 
 
-def reasons_against(quotes: Quotes, exchange: str | None, start: Array, end: Array) -> Array:
+def reasons_against(quotes: Quotes, start: Array, end: Array) -> Array:
     """For each order, why these quotes do not cover it, or "" if they do."""
     opens, closes = stretches(quotes)
-    hours = " and ".join(filter(None, [quotes.session, exchange]))
+    hours = " and ".join(filter(None, [quotes.session, quotes.exchange]))
     reasons = {
         "it starts before the data does": start < opens[0],
         "it ends after the data does": end > closes[-1],
-        f"it is not within the hours of {hours}": ~is_open(quotes, exchange, start, end - MICROSECOND),
+        f"it is not within the hours of {hours}": ~is_open(quotes, start, end - MICROSECOND),
         "it is not within one day's quotes": end > close_of(quotes, start),
         "the quotes have a halt or a gap during it": _meets_pause(quotes, start, end),
         "there is no bid or no ask at its start": ~is_quoted(quotes, last_events(quotes, start)),

@@ -83,7 +83,7 @@ class QuotesProblem(recorded.OnRecordedData):
     state_type = Lane
     defining = ("latency_ms",)
     cost_parts = stepping.COST_PARTS
-    plotted: ClassVar = {"x": "share left", "queue_imbalance": "imbalance of the queues", "ahead": "queues ahead"}
+    plotted: ClassVar = {"x": "quantity left", "resting": "quantity resting", "ahead": "quantity ahead of ours"}
     held_out: ClassVar = {"split": "test"}
     time_label = "seconds"
 
@@ -153,4 +153,4 @@ class QuotesProblem(recorded.OnRecordedData):
         chosen = ~np.isnan(options["order"])
         order = np.where(chosen, np.floor(options["order"]), state.order)
         quantity = self.tables.all_orders.terms.quantity[order.astype(int)]
-        return state._replace(order=order, ours=state.ours._replace(left=np.where(chosen, quantity, state.ours.left)))
+        return state._replace(order=order, x=np.where(chosen, quantity, state.x))

@@ -92,7 +92,7 @@ def _advance(tables: Tables, lanes: Array, actions: Array, after: Array, costs: 
     """`ends` gets the count of fills in the `log` after each lane."""
     for i in range(len(lanes)):
         lane, parts, _, _ = advance(tables, _load_lane(lanes, i * _LANE), actions[i], log)
-        put(after[i], (*lane[:-1], *lane.ours[:]))
+        put(after[i], lane)
         put(costs[i], parts)
         ends[i] = log[0]
 
@@ -121,9 +121,9 @@ def _step(tables: Tables, lanes: Array, actions: Array) -> tuple[Array, _Step]:
 def _run(tables: Tables, decide: Decide, orders: Array, columns: int) -> Iterator[_Step]:
     lanes, memory = np.zeros((len(orders), _LANE)), None
     lane = columns_of(Lane, lanes)
-    lane.order[:], lane.ours.left[:] = orders, tables.all_orders.terms.quantity[orders]
+    lane.order[:], lane.x[:] = orders, tables.all_orders.terms.quantity[orders]
     # Lanes that have ended stay in the batch, since a policy's memory has a row for each.
-    while (running := lane.ours.left > 0).any():
+    while (running := lane.x > 0).any():
         values = np.empty((len(lanes), columns))
         _observe(tables, lanes, values)
         actions, memory = decide(values, memory)
@@ -169,10 +169,10 @@ def _gathered(problem: QuotesProblem, steps: _Step) -> Replay:
 
     by_order = np.argsort(columns_of(Lane, steps.lanes).order, kind="stable")
     lane = columns_of(Lane, steps.lanes[by_order])
-    order, ours = lane.order.astype(int), lane.ours
+    order = lane.order.astype(int)
     times, actions = as_times(terms.start[order] + lane.steps * tables.step), steps.actions[by_order].astype(np.int8)
-    price, ahead = np.where(ours.resting > 0, [ours.price * money[order], ours.ahead], np.nan)
-    decisions = Trace(order, times, actions, ours.left.copy(), ours.resting.copy(), price, ahead)
+    price, ahead = np.where(lane.resting > 0, [lane.price * money[order], lane.ahead], np.nan)
+    decisions = Trace(order, times, actions, lane.x.copy(), lane.resting.copy(), price, ahead)
 
     costs = np.array([np.bincount(order, part) for part in steps.costs[by_order].T])
     first = columns_of(Moment, tables.moments.reshape(-1, MOMENT)[tables.all_orders.first.astype(int)]).market

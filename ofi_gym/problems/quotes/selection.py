@@ -26,6 +26,7 @@ Array = np.ndarray
 OWN_READ_OPTIONS = ("timezone", "calendar", "symbol", "extra")
 _MOST_STARTS = 100_000  # with more steps than this in the data, generated orders start less often than every step
 _MOST_FITTED = 10_000  # the same for the orders that a baseline is fitted on
+_US_HOURS = "09:30-16:00"
 _made_up = functools.lru_cache(2)(synthetic_quotes)
 
 
@@ -33,6 +34,12 @@ def read(data: Any, problem: "QuotesProblem") -> list[Quotes]:
     options = {name: getattr(problem, name) for name in OWN_READ_OPTIONS if getattr(problem, name)}
     found = market.read_quotes(data, **options | problem.reading)
     return [found] if isinstance(found, Quotes) else list(found.values())
+
+
+def _has_extended_hours(quotes: Quotes) -> bool:
+    """Files of US stocks run from 04:00 to 20:00. The wide spreads of those thin hours would outweigh the rest."""
+    is_us = quotes.timezone == "America/New_York" and any(each.source in ("lean", "taq") for each in quotes.readings)
+    return is_us and not (quotes.session or quotes.exchange)
 
 
 def load_quotes(problem: "QuotesProblem") -> list[Quotes]:
@@ -43,7 +50,9 @@ def load_quotes(problem: "QuotesProblem") -> list[Quotes]:
 
     def fitted(quotes: Quotes) -> Quotes:
         zone = problem.timezone or (exchange_zone(problem.calendar) if problem.calendar else None)
-        given = {"timezone": zone, "session": problem.session}
+        given = {"timezone": zone, "session": problem.session, "exchange": problem.calendar}
+        if problem.orders is None and _has_extended_hours(quotes) and not (problem.session or problem.calendar):
+            given["session"] = _US_HOURS
         changes = {name: value for name, value in given.items() if value not in (None, getattr(quotes, name))}
         return quotes.replace(**changes) if changes else quotes
 
@@ -63,15 +72,16 @@ def spacing(series: list[Quotes], problem: "QuotesProblem", most: int = _MOST_ST
 def generate_orders(quotes: Quotes, problem: "QuotesProblem", every: int) -> Orders:
     """A buy and a sell at each start, so that the market's drift cancels. They end before the session does."""
     start, length = coverage.multiples(quotes, every), round(problem.order_seconds * 1e6) * MICROSECOND
-    end, exchange = start + length, problem.calendar
-    covered = (reasons_against(quotes, exchange, start, end) == "") & coverage.is_open(quotes, exchange, end, end)
+    end = start + length
+    covered = (reasons_against(quotes, start, end) == "") & coverage.is_open(quotes, end, end)
     start = start[covered].repeat(2)
     rows = coverage.last_events(quotes, start)
     quantity = problem.order_size or np.minimum((quotes.bid_size[rows] + quotes.ask_size[rows]) / 20, 1.0)
     prefix, sides = f"{quotes.symbol}-" if quotes.symbol else "", np.resize([BUY, SELL], len(start))
     ids = np.array([f"{prefix}{number + 1}" for number in range(len(start))], object)
     size = f"{problem.order_size:g}" if problem.order_size else "1, or a tenth of a queue where that is less,"
-    note = f"Generated: a buy and a sell of {size} within {problem.order_seconds:g} s, every {every / 1e6:g} s."
+    note = f"Generated: a buy and a sell of {size} within {problem.order_seconds:g} s, every {every / 1e6:g} s"
+    note += f" of {quotes.session}." if quotes.session else "."
     symbol: Any = quotes.symbol or ""
     return Orders(ids, start, start + length, sides, np.asarray(quantity), symbol, notes=(note,))
 
@@ -85,7 +95,7 @@ def _test_starts(series: list[Quotes], problem: "QuotesProblem") -> tuple[list[n
 
     def covered_seconds(quotes: Quotes) -> Array:
         times = coverage.multiples(quotes, 1_000_000)
-        return times[reasons_against(quotes, problem.calendar, times, times + MICROSECOND) == ""]
+        return times[reasons_against(quotes, times, times + MICROSECOND) == ""]
 
     covered = np.concatenate([covered_seconds(quotes) for quotes in series])
     covered = np.unique(covered) if len(covered) else series[0].times[:1].astype(clock.TIME)
@@ -111,7 +121,7 @@ def select(problem: "QuotesProblem") -> recorded.Selection:
             ends = orders.end + problem.latency_us * MICROSECOND
             kept = ends < cuts[number] if problem.split == "train" else orders.start >= cuts[number]
         if not generated:
-            reasons = reasons_against(quotes, problem.calendar, orders.start, orders.end)
+            reasons = reasons_against(quotes, orders.start, orders.end)
             if not kept.all():
                 reasons[~kept] = f"it is not in the {problem.split} split ({when})"
             kept = reasons == ""

@@ -18,13 +18,30 @@ MOST_STEPS_OF_LATENCY = 25
 
 
 class Lane(NamedTuple):
-    """`steps` decisions have been made, and `arrived` have taken effect. `sent` has the others, the last lowest."""
+    """`steps` decisions have been made, and `arrived` have taken effect. `sent` has the others, the last lowest.
+
+    The fields from `x` on are those of `Ours`.
+    """
 
     order: float
     steps: float
     arrived: float
     sent: float
-    ours: Ours
+    x: float
+    resting: float
+    price: float
+    ahead: float
+    taken: float
+
+
+@inline
+def lane_of(order: float, steps: float, arrived: float, sent: float, ours: Ours) -> Lane:
+    return Lane(order, steps, arrived, sent, ours.left, ours.resting, ours.price, ours.ahead, ours.taken)
+
+
+@inline
+def ours_of(lane: Lane) -> Ours:
+    return Ours(lane.x, lane.resting, lane.price, lane.ahead, lane.taken)
 
 
 class Fill(NamedTuple):
@@ -112,13 +129,13 @@ def costs_of(tables: Tables, order: Order, walk: Walk, first_mid: float) -> tupl
 @helper
 def advance(tables: Tables, lane: Lane, action: float, log: Any) -> Step:
     """Decide, and go on to the next decision. The last step lasts until the order's end has arrived."""
-    if lane.ours.left <= 0:  # the engine may step a lane that has ended
+    if lane.x <= 0:  # the engine may step a lane that has ended
         return Step(lane, (0.0, 0.0, 0.0), True, 1.0)
     order = order_at(tables, lane.order)
     terms, now, is_last = order.terms, moment_at(tables, order.first + lane.steps), lane.steps + 1 >= order.steps
     until = terms.end + tables.latency if is_last else terms.start + (lane.steps + 1) * tables.step
     first_quote = mirrored(now.market.quote, terms.side)
-    walk = Walk(int(now.event), first_quote, lane.ours, Tally(0.0, 0.0, 0.0, 0.0))
+    walk = Walk(int(now.event), first_quote, ours_of(lane), Tally(0.0, 0.0, 0.0, 0.0))
 
     sent, arrived = 4 * int(lane.sent) + int(action), lane.arrived
     while arrived <= lane.steps:
@@ -134,13 +151,13 @@ def advance(tables: Tables, lane: Lane, action: float, log: Any) -> Step:
         price = rules.sweep_price(walk.ours, walk.quote, now.market.usual_size, tables.sweep * terms.tick)
         walk = filled(walk, until, price, walk.ours.left, False, log)
 
-    after = Lane(lane.order, lane.steps + 1, arrived, float(sent), walk.ours)
+    after = lane_of(lane.order, lane.steps + 1, arrived, float(sent), walk.ours)
     return Step(after, costs_of(tables, order, walk, mid_of(first_quote)), walk.ours.left <= 0, 1.0)
 
 
 def start(tables: Tables, key: Any) -> Lane:
     row = min(np.floor(uniform(key, 0) * tables.n_orders), tables.n_orders - 1.0)
-    return Lane(row, 0.0, 0.0, 0.0, rules.untouched(order_at(tables, row).terms.quantity))
+    return lane_of(row, 0.0, 0.0, 0.0, rules.untouched(order_at(tables, row).terms.quantity))
 
 
 def step(tables: Tables, lane: Lane, action: float, shocks: Any) -> Step:
@@ -152,4 +169,6 @@ def observe(tables: Tables, lane: Lane) -> tuple[float, ...]:
     """After its last step, an order is shown the market of that step's decision."""
     order = order_at(tables, lane.order)
     row, time = order.first + min(lane.steps, order.steps - 1), order.terms.start + lane.steps * tables.step
-    return values_of(order.terms, lane.ours, moment_at(tables, row).market, time, tables.step) + extra_at(tables, row)
+    return values_of(order.terms, ours_of(lane), moment_at(tables, row).market, time, tables.step) + extra_at(
+        tables, row
+    )
