@@ -46,7 +46,7 @@ def without_running_totals(frame: pl.DataFrame, days: Array, said: bool | None, 
         return frame
     falls = np.diff(totals) < 0
     daily = falls[new_day].sum() > new_day.sum() / 2  # then a day begins anew even where it outdoes the day before
-    starts = np.flatnonzero((daily & new_day) | (totals[1:] < 0.5 * totals[:-1])) + 1
+    starts = np.flatnonzero((new_day & (daily | falls)) | (totals[1:] < 0.5 * totals[:-1])) + 1
     own = volumes.rises(totals, starts)
     late = len(own) > 1 and own[0] > 5 * own[1:].max()
     for role in {"volume", "money", "buy_volume"}.intersection(frame.columns):
