@@ -27,6 +27,7 @@ __all__ = [
 ]
 
 RL_ZOO_CONFIG = Path(__file__).with_name("rl_zoo_ppo.yml")
+"""The path of the hyperparameter file for RL Baselines3 Zoo."""
 
 # These need torch.
 __getattr__ = lazy_names(

@@ -27,9 +27,10 @@ def _curvature(u: Tensor) -> Tensor:
 
 
 class DifferentiableSimulator:
-    """`OFIExecution-v0` or `OFIFixedHorizon-v0`, built from the environment's own formulas.
+    """A simulator in torch, whose costs can be differentiated with respect to the policy.
 
-    It takes the spaces and parameters of `env`. Built-in risks and any power impact are supported.
+    It takes the spaces and parameters of `env`, which is `OFIExecution-v0` or `OFIFixedHorizon-v0`, and uses the
+    environment's own formulas. It supports the built-in risks and any power impact.
     """
 
     def __init__(self, env: Any, dtype: torch.dtype = torch.float32) -> None:

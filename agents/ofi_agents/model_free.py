@@ -7,7 +7,7 @@ import torch
 from stable_baselines3.common.noise import ActionNoise, VectorizedActionNoise
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 
-from ofi_agents.learners.soap import Soap
+from ofi_agents.soap import Soap
 
 
 class Falling:

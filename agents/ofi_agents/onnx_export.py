@@ -1,4 +1,4 @@
-"""A saved run as an ONNX file, built from its plain weights. docs/agents.md describes the file."""
+"""A saved run as an ONNX file, built from its plain weights. docs/export.md describes the file."""
 
 import json
 import os
@@ -65,7 +65,10 @@ def _scaling(codec: Codec) -> dict[str, Any]:
     lists = {"offset": codec.offsets, "gain": codec.gains, "low": codec.low, "high": codec.high}
     # JSON has no infinity.
     observation = {name: np.clip(values, -3e38, 3e38).tolist() for name, values in lists.items()}
-    if codec.rates is not None:
+    action: dict[str, Any]
+    if codec.choices:
+        action = {"kind": "choices", "names": list(codec.choices)}
+    elif codec.rates is not None:
         action = {"kind": "grid", "rates": codec.rates.tolist()}
     else:
         bounds = dict(zip(("min_rate", "typical_rate", "max_rate"), codec.rate_bounds.T.tolist(), strict=True))

@@ -48,6 +48,7 @@ class Run:
 
     @property
     def model_free(self) -> bool:
+        """Whether training used only observations and rewards."""
         return self.settings.algorithm != MODEL_BASED
 
     @property
@@ -104,5 +105,5 @@ class Run:
 
 
 def load(run: str | os.PathLike[str]) -> Run:
-    """A run folder, or the agent that ships with the package, "pretrained-ppo"."""
+    """Load a trained agent from its run folder, or by the name of the one that is shipped, "pretrained-ppo"."""
     return Run(Path(__file__).with_name("pretrained") if run == PRETRAINED else Path(run).expanduser())

@@ -6,7 +6,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from ofi_gym import checks
+from ofi_gym import Codec, checks
 
 MODEL_BASED = "backprop"
 MAX_STEPS = 10**11
@@ -24,6 +24,7 @@ def require_training_extra(*more: str) -> None:
 
 
 def preset_names() -> list[str]:
+    """The names of the algorithms that `train` takes."""
     return sorted(path.stem for path in _PRESETS.glob("*.toml"))
 
 
@@ -45,36 +46,24 @@ class Settings:
     seed: int
 
 
-def _table(document: dict[str, Any], env: str) -> dict[str, Any]:
-    return document.get("by_env", {}).get(env.rpartition(":")[2], {})
-
-
-def predates_table(stored: dict[str, Any], now: dict[str, Any]) -> bool:
-    """Whether a run's settings are `now`, as they were before the preset had a table for that id.
-
-    Such a run goes on with its own hyperparameters.
-    """
-    if any(stored[name] != now[name] for name in ("preset", "env")):
-        return False
-    document, before, after = read_preset(now["preset"]), stored["hyperparameters"], now["hyperparameters"]
-    table, usual = _table(document, now["env"]), document["hyperparameters"]
-    changed = [name for name in before.keys() | after.keys() if before.get(name) != after.get(name)]
-    from_table = all((before.get(name), after.get(name)) == (usual.get(name), table.get(name)) for name in changed)
-    return from_table and any(name not in before for name in changed)
+def preset_for(name: str, env: str, codec: Codec) -> dict[str, Any]:
+    """A preset's hyperparameters for an environment. Each of its tables that applies overrides the ones before."""
+    document = read_preset(name)
+    for_choices = document.get("for_choices", {}) if codec.choices else {}
+    for_env = document.get("by_env", {}).get(env.rpartition(":")[2], {})
+    for least, values in for_env.pop("from_actions", {}).items():
+        for_env |= values if len(codec.rate_bounds) >= int(least) else {}
+    return document["hyperparameters"] | for_choices | for_env
 
 
 def make_settings(
-    preset: str, env: str, keywords: dict[str, Any], overrides: dict[str, Any], seed: int, n_actions: int = 1
+    preset: str, env: str, keywords: dict[str, Any], hyperparameters: dict[str, Any], seed: int
 ) -> Settings:
-    """A preset's table `by_env.ID` holds for that id, and `by_env.ID.from_actions.N` for N actions or more there."""
-    document = read_preset(preset)
-    for_env = _table(document, env)
-    for least, values in for_env.pop("from_actions", {}).items():
-        for_env |= values if n_actions >= int(least) else {}
-    hyperparameters = document["hyperparameters"] | for_env | overrides
+    """Settings whose counts are checked. The rest is for the learner to check."""
+    counts = {}
     for name, limit in (("steps", MAX_STEPS), ("n_envs", MAX_ENVS)):
         value = hyperparameters[name]
         whole = int(value) if isinstance(value, float) and value.is_integer() else value
-        hyperparameters[name] = checks.integer(name, whole, 1, limit)
+        counts[name] = checks.integer(name, whole, 1, limit)
     seed = checks.integer("seed", seed, 0, 2**32 - 1)
-    return Settings(preset, document["algorithm"], env, keywords, hyperparameters, seed)
+    return Settings(preset, read_preset(preset)["algorithm"], env, keywords, hyperparameters | counts, seed)

@@ -8,29 +8,22 @@ import os
 import platform
 import shutil
 import tempfile
+import warnings
 from collections.abc import Callable
 from importlib import metadata
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+import gymnasium as gym
 import numpy as np
-from gymnasium import spaces
 
 from ofi_agents import records, runs
-from ofi_agents.settings import (
-    MODEL_BASED,
-    Settings,
-    make_settings,
-    predates_table,
-    read_preset,
-    require_training_extra,
-)
-from ofi_gym import checks, codec_of
+from ofi_agents.learners.base import Learner
+from ofi_agents.learners.progress import Progress
+from ofi_agents.settings import MODEL_BASED, Settings, make_settings, preset_for, read_preset, require_training_extra
+from ofi_gym import Codec, checks, codec_of
 from ofi_gym.engine.problem.registry import resolve
 from ofi_gym.scenario import DEFAULT_ENV
-
-if TYPE_CHECKING:
-    from ofi_agents.learners.base import Learner
 
 OnProgress = Callable[[int, int, float], None] | None
 
@@ -39,41 +32,47 @@ _RUN_CONTENTS = (records.RECORD, records.WEIGHTS, records.ARCHIVE, records.CHECK
 
 
 def prepare(
-    algo: str, env: str | None, keywords: dict[str, Any], hyperparameters: dict[str, Any], seed: int
-) -> Settings:
-    """Settings that are checked as far as they can be before training."""
-    return _make_learner(algo, env, keywords, hyperparameters, seed).settings
+    algo: str,
+    env: str | None,
+    keywords: dict[str, Any],
+    overrides: dict[str, Any],
+    seed: int,
+    begun: dict[str, Any] | None = None,
+) -> Learner:
+    """A learner, whose settings are checked as far as they can be before training.
 
-
-def _make_learner(
-    algo: str, env: str | None, keywords: dict[str, Any], hyperparameters: dict[str, Any], seed: int
-) -> "Learner":
+    `begun` is the stored settings of a run that is to go on. Its hyperparameters take the place of the preset's.
+    """
     preset = read_preset(algo)
-    kind = _learner_class(preset["algorithm"])
     env_id, keywords = resolve(env, **keywords)
     if env is None and env_id == DEFAULT_ENV:
         env_id = preset.get("default_env", env_id)
-    made = kind.make_env(make_settings(algo, env_id, keywords, hyperparameters, seed))
-    codec = codec_of(made)
-    settings = make_settings(algo, env_id, keywords, hyperparameters, seed, spaces.flatdim(codec.action_space))
-    return kind(settings, made, codec)
+    codec = _codec(env_id, keywords)
+    if begun and (begun["preset"], begun["env"]) == (algo, env_id):
+        usual = begun["hyperparameters"]
+    else:
+        usual = preset_for(algo, env_id, codec)
+    learner = _learner(make_settings(algo, env_id, keywords, usual | overrides, seed), codec)
+    for name, reason in learner.idle().items():
+        if name in overrides:
+            warnings.warn(f"The hyperparameter {name} has no effect on this run of {algo}: {reason}.", stacklevel=3)
+    return learner
 
 
-def _learner_of(settings: Settings) -> "Learner":
-    kind = _learner_class(settings.algorithm)
-    made = kind.make_env(settings)
-    return kind(settings, made, codec_of(made))
+def _codec(env_id: str, keywords: dict[str, Any]) -> Codec:
+    return codec_of(gym.make(env_id, **keywords))
 
 
-def _learner_class(algorithm: str) -> "type[Learner]":
-    if algorithm == "paired":
+def _learner(settings: Settings, codec: Codec) -> Learner:
+    """Each kind is imported only when it is wanted, since most need torch."""
+    if settings.algorithm == "paired":
         from ofi_agents.learners.paired import Paired
 
-        return Paired
+        return Paired(settings, codec)
     require_training_extra()
     from ofi_agents.learners import backprop, sb3
 
-    return backprop.Backprop if algorithm == MODEL_BASED else sb3.Sb3
+    return (backprop.Backprop if settings.algorithm == MODEL_BASED else sb3.Sb3)(settings, codec)
 
 
 def storable(settings: Settings) -> tuple[dict[str, Any], list[str]]:
@@ -108,41 +107,45 @@ def train(
 ) -> runs.Run:
     """Train the preset `algo` on the environment id `env` with its `keywords`, and save the run in `out`.
 
-    The result is the last policy: no checkpoint is picked by its score. `resume` goes on from the last
-    checkpoint. `on_progress` gets the steps done, their total, and the latest mean cost.
+    The result is the last policy: no checkpoint is picked by its score. `resume` goes on from the last checkpoint,
+    with the hyperparameters that the run began with. `on_progress` gets the steps done, their total, and the latest
+    mean cost.
     """
-    learner = _make_learner(algo, env, keywords, hyperparameters or {}, seed)
     checks.number("checkpoint_seconds", checkpoint_seconds, 0, 1e9)
-    folder = Path(out).expanduser()
     if resume and overwrite:
         raise ValueError("Choose one of resume and overwrite.")
+    folder = Path(out).expanduser()
     occupied = folder.exists() and any(folder.iterdir())
-    if occupied and resume:
-        stored = records.read_record(folder)["settings"]
-        if predates_table(stored, storable(learner.settings)[0]):
-            learner = _learner_of(dataclasses.replace(learner.settings, hyperparameters=stored["hyperparameters"]))
-    if occupied and overwrite:
-        if not (folder / records.RECORD).exists():
-            raise FileExistsError(f"{folder} holds files that are no run. Choose another folder.")
-        _replace_run(learner, folder, on_progress)
-    elif occupied and not resume:
+    record = records.read_record(folder) if occupied and resume else {}
+    learner = prepare(algo, env, keywords, hyperparameters or {}, seed, record.get("settings"))
+    if record:
+        _require_same(record["settings"], learner.settings, folder)
+    elif occupied and not overwrite:
         raise FileExistsError(f"{folder} is not empty. Choose another --out, or pass --resume or --overwrite.")
-    elif not (occupied and _is_finished(learner.settings, folder)):
+    if occupied and overwrite:
+        _replace_run(learner, folder, on_progress)
+    elif not record.get("finished"):
         _train(learner, folder, checkpoint_seconds, on_progress)
     return runs.load(folder)
 
 
-def _is_finished(settings: Settings, folder: Path) -> bool:
-    record = records.read_record(folder)
-    before, now = record["settings"], storable(settings)[0]
-    changed = [f"{name} was {before[name]}, and is now {now[name]}" for name in now if before[name] != now[name]]
+def _require_same(stored: dict[str, Any], settings: Settings, folder: Path) -> None:
+    asked = storable(settings)[0]
+    hyperparameters = asked.pop("hyperparameters")
+    before, now = stored | stored["hyperparameters"], asked | hyperparameters
+    changed = [
+        f"{name} was {before.get(name, 'not set')}, and is now {now[name]}"
+        for name in now
+        if before.get(name) != now[name]
+    ]
     if changed:
         raise ValueError(f"The run in {folder} cannot resume with other settings: {'; '.join(changed)}.")
-    return bool(record["finished"])
 
 
-def _replace_run(learner: "Learner", folder: Path, on_progress: OnProgress) -> None:
+def _replace_run(learner: Learner, folder: Path, on_progress: OnProgress) -> None:
     """The old run stays whole until the new one is finished, and other files in the folder stay too."""
+    if not (folder / records.RECORD).exists():
+        raise FileExistsError(f"{folder} holds files that are no run. Choose another folder.")
     with tempfile.TemporaryDirectory(dir=folder, prefix=".training-") as scratch:
         _train(learner, Path(scratch), float("inf"), on_progress)
         shutil.rmtree(folder / records.LOGS, ignore_errors=True)
@@ -153,9 +156,10 @@ def _replace_run(learner: "Learner", folder: Path, on_progress: OnProgress) -> N
                 (folder / name).unlink(missing_ok=True)
 
 
-def train_into(settings: Settings, folder: Path, checkpoint_seconds: float, on_progress: OnProgress = None) -> None:
-    """Train by settings that `prepare` gave, perhaps in another process."""
-    _train(_learner_of(settings), folder, checkpoint_seconds, on_progress)
+def train_into(settings: Settings, folder: Path) -> runs.Run:
+    """Train by settings that were prepared in another process, with no checkpoints."""
+    _train(_learner(settings, _codec(settings.env, settings.keywords)), folder, float("inf"), None)
+    return runs.load(folder)
 
 
 def _versions() -> dict[str, str]:
@@ -166,9 +170,7 @@ def _versions() -> dict[str, str]:
     return versions
 
 
-def _train(learner: "Learner", folder: Path, checkpoint_seconds: float, on_progress: OnProgress) -> None:
-    from ofi_agents.learners.progress import Progress
-
+def _train(learner: Learner, folder: Path, checkpoint_seconds: float, on_progress: OnProgress) -> None:
     stored, unstored = storable(learner.settings)
     record = {
         "finished": False,

@@ -1,6 +1,6 @@
 """The natively batched environment, as a Stable-Baselines3 `VecEnv`."""
 
-from typing import Any
+from typing import Any, Self
 
 import gymnasium as gym
 import numpy as np
@@ -8,26 +8,38 @@ from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
+from ofi_gym import Codec
 from ofi_gym.engine.envs.vector import ExecutionVectorEnv
 from ofi_gym.scenario import DEFAULT_ENV
 
 
 class ExecutionVecEnv(VecEnv):
-    """`n_envs` environments in one compiled step. It behaves like a `DummyVecEnv` of single ones.
+    """A `VecEnv` for Stable-Baselines3 that steps `n_envs` environments in one compiled call.
 
-    The lanes share one object, so attributes and methods are that object's, and cannot differ by lane.
+    It behaves like a `DummyVecEnv` of single environments, except that they all share one object. So attributes and
+    methods are that object's, and cannot differ between them.
     """
 
     def __init__(self, env_id: str = DEFAULT_ENV, n_envs: int = 1, seed: int | None = None, **keywords: Any) -> None:
         envs = gym.make_vec(env_id, n_envs, "vector_entry_point", autoreset_mode=AutoresetMode.SAME_STEP, **keywords)
         if not isinstance(envs, ExecutionVectorEnv):
             raise ValueError(f"{env_id} is not an ofi-gym environment.")
+        self._adapt(envs)
+        if seed is not None:
+            self.seed(seed)
+
+    @classmethod
+    def from_codec(cls, codec: Codec, n_envs: int) -> Self:
+        """Lanes of the environment that `codec` belongs to. Any data that it has read is not read again."""
+        adapter = cls.__new__(cls)
+        adapter._adapt(ExecutionVectorEnv.from_codec(codec, n_envs, AutoresetMode.SAME_STEP))
+        return adapter
+
+    def _adapt(self, envs: ExecutionVectorEnv) -> None:
         self.envs, self.codec, self.num_envs = envs, envs.codec, envs.num_envs
         super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
         self._actions: np.ndarray | None = None
         self._info_keys = (*envs.simulator.summary_names, "TimeLimit.truncated", "terminal_observation")
-        if seed is not None:
-            self.seed(seed)
 
     def reset(self) -> np.ndarray:
         options = None

@@ -3,6 +3,7 @@
 import importlib
 import os
 import sys
+import warnings
 
 import gymnasium
 import typer
@@ -40,6 +41,7 @@ def main(arguments: list[str] | None = None) -> None:
     # So that --env module:Id-v0 finds a file in the working folder. Being last, it shadows nothing.
     if "" not in sys.path:
         sys.path.append("")
+    warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"  # without our file and line
     try:
         build_app()(arguments, prog_name="ofi-gym")
     except (ValueError, OSError, ImportError, gymnasium.error.Error) as error:

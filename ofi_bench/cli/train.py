@@ -2,26 +2,35 @@ import shlex
 from pathlib import Path
 from typing import Annotated, Any
 
+import gymnasium as gym
 import typer
 
 from ofi_bench.cli import options
 from ofi_bench.cli.backtest import market_keywords
-from ofi_bench.cli.reading import BARS, with_options
-from ofi_gym.problems.orders import ENV_ID as ORDERS
+from ofi_bench.cli.reading import BARS, ORDER_TABLE, QUOTES, with_options
+from ofi_gym import codec_of
+from ofi_gym.problems.orders import ENV_ID as ON_BARS
+from ofi_gym.problems.quotes import ENV_ID as ON_QUOTES
 from ofi_gym.scenario import DEFAULT_ENV
 
 
-@with_options(BARS)
+@with_options(BARS | QUOTES | ORDER_TABLE)
 def command(
+    context: typer.Context,
     # A shell turns --data *.csv into one file after the flag, and the others on their own.
     more_data: Annotated[list[Path] | None, typer.Argument(metavar="[FILE]...", hidden=True)] = None,
-    algo: Annotated[str, typer.Option(help="A preset: ppo, sac, td3, a2c, dqn, backprop, or see `list`.")] = "ppo",
+    algo: Annotated[
+        str,
+        typer.Option(
+            help="A preset; `list` names them. Default: ppo, or dqn where actions are choices.", show_default=False
+        ),
+    ] = "ppo",
     env: options.EnvId = None,
     scenario: options.ScenarioName = None,
     settings: options.Settings = None,
     data: Annotated[
         list[Path] | None,
-        typer.Option(metavar="FILE...", help="Bars, for OFIOrders-v0. The last 30% of days is held out."),
+        typer.Option(metavar="FILE...", help="Bars, or quotes and trades. The last 30% of days is held out."),
     ] = None,
     orders: Annotated[Path | None, typer.Option(help="Orders to train on, with --data. Default: generated.")] = None,
     steps: options.Steps = None,
@@ -38,13 +47,15 @@ def command(
     """Train an agent, and save it as a run folder with TensorBoard logs."""
     import ofi_agents
 
-    out = out or Path("runs") / f"{algo}-{seed}"
     if more_data and not data:
-        raise ValueError(f"Unexpected argument {more_data[0]}. Give bars with --data, and an algorithm with --algo.")
+        raise ValueError(f"Unexpected argument {more_data[0]}. Give files with --data, and an algorithm with --algo.")
     market = market_keywords([*(data or []), *(more_data or [])], orders, reading)
-    env_id, keywords = options.chosen_env(env or (ORDERS if market else None), settings, scenario=scenario, **market)
-    if env_id == ORDERS:  # this shifts every policy's return alike, and takes most of the noise out of it
+    env_id, keywords = options.chosen_env(env or _env_for(market, reading), settings, scenario=scenario, **market)
+    if env_id == ON_BARS:  # this shifts every policy's return alike, and takes most of the noise out of it
         keywords = {"against_twap": True} | keywords
+    if not _was_given(context, "algo") and _has_choices(env_id, keywords):
+        algo = "dqn"
+    out = out or Path("runs") / f"{algo}-{seed}"
     with options.progress_bar(transient=True) as bar:
         task = bar.add_task(f"Training {algo}", total=None)
         tenths = [0]
@@ -77,9 +88,29 @@ def command(
         shown = ("format", "settings", "model_free", "steps", "seconds", "versions")
         return options.print_json({"run": str(out)} | {name: record[name] for name in shown})
     advice = f"Grade it with: ofi-gym benchmark {shlex.quote(str(out))}"
-    if run.settings.env == ORDERS:
-        advice = f"Give the same bars and settings to: ofi-gym backtest --policy {shlex.quote(str(out))}"
+    if run.settings.env in (ON_BARS, ON_QUOTES):
+        advice = f"Give the same files and settings to: ofi-gym backtest --policy {shlex.quote(str(out))}"
     options.say(
         f"Trained {algo} ({run.label}) on {run.settings.env}: {record['steps']:,} steps in {record['seconds']:.0f} s.",
         advice,
     )
+
+
+def _env_for(market: dict[str, Any], reading: dict[str, Any]) -> str | None:
+    """The environment for the kind of data that the flags name, if they name any."""
+    from ofi_gym.market import kind_of
+
+    if not market:
+        return None
+    return ON_QUOTES if "data" in market and kind_of(market["data"], **reading) == "quotes" else ON_BARS
+
+
+def _was_given(context: typer.Context, option: str) -> bool:
+    source = context.get_parameter_source(option)
+    return source is not None and source.name != "DEFAULT"
+
+
+def _has_choices(env_id: str, keywords: dict[str, Any]) -> bool:
+    if env_id in (ON_BARS, ON_QUOTES):  # making these would read all their data a second time
+        return env_id == ON_QUOTES
+    return codec_of(gym.make(env_id, **keywords)).choices is not None

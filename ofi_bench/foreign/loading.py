@@ -76,7 +76,7 @@ class Checked:
             if np.isnan(checked).any():
                 raise codec.bad_action()
         except (ValueError, TypeError, RuntimeError) as error:
-            raise ValueError(f"{self._name} was given {given}. {str(error)[:300]}") from None
+            raise ValueError(f"{self._name} was given {given}. {str(error)[:300]}{_meanings(codec)}") from None
         if codec.rates is None and not self._clip:
             self._require_range(checked, codec.action_space)
         return np.asarray(actions), state
@@ -91,6 +91,11 @@ class Checked:
                 f"{self._name} gave the action {actions[lane, k]:.4g}, but actions here lie in [{space.low[k]:.4g}, "
                 f"{space.high[k]:.4g}].{units} To have its actions clipped, as in training, pass --clip-actions."
             )
+
+
+def _meanings(codec: Codec) -> str:
+    numbered = ", ".join(f"{number} for {name}" for number, name in enumerate(codec.choices or ()))
+    return numbered and f" An action here is the number of a choice: {numbered}."
 
 
 def is_foreign(word: Any) -> bool:

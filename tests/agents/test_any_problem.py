@@ -45,6 +45,7 @@ class Aim(ofi_gym.BaseProblem):
 ofi_gym.register_problem(AIM, Aim)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("unit", [1e-9, 1e6])
 @pytest.mark.parametrize(
     ("algo", "hyperparameters"),

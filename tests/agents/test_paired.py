@@ -10,8 +10,9 @@ from ofi_agents import export, load, train
 from ofi_agents.history import History
 from ofi_agents.learners import heads
 from ofi_agents.learners.dense import Dense, Mixture
-from ofi_agents.learners.soap import Soap
-from ofi_agents.settings import make_settings
+from ofi_agents.settings import preset_for
+from ofi_agents.soap import Soap
+from ofi_agents.training import prepare
 
 
 @pytest.mark.parametrize("experts", [0, 2])
@@ -88,8 +89,9 @@ def test_it_nears_the_optimum_in_a_second(tmp_path):
     assert list((tmp_path / "tensorboard").glob("events.*"))
 
 
-@pytest.mark.parametrize("env_id", IDS)
-def test_it_learns_on_every_environment(env_id, tmp_path):
+@pytest.mark.slow
+@pytest.mark.parametrize("env_id", [each for each in IDS if each not in ("OFIQueue-v0", "OFIQuotes-v0")])
+def test_it_learns_on_every_environment_with_rates(env_id, tmp_path):
     keywords = poor_vwap(env_id)
     env, settings = make(env_id, **keywords), {"steps": 250_000, "n_envs": 128, "history": 1, "learning_rate": 0.01}
     run = train("paired", tmp_path, env_id, hyperparameters=settings, **keywords)
@@ -103,11 +105,13 @@ def test_it_learns_on_every_environment(env_id, tmp_path):
 
 
 def test_a_preset_depends_on_the_id_and_the_count_of_actions():
-    def experts(env_id, actions, **overrides):
-        return make_settings("paired", env_id, {}, overrides, 0, actions).hyperparameters["experts"]
+    def experts(env_id, scenario):
+        return preset_for("paired", env_id, ofi_gym.codec_of(make("OFIPortfolio-v0", scenario=scenario)))["experts"]
 
-    assert [experts("OFIPortfolio-v0", actions) for actions in (4, 16, 64)] == [0, 2, 1]
-    assert (experts("OFIExecution-v0", 16), experts("OFIPortfolio-v0", 16, experts=5)) == (0, 5)
+    assert [experts("OFIPortfolio-v0", f"portfolio{size}") for size in ("", "-16", "-64")] == [0, 2, 1]
+    assert experts("OFIExecution-v0", "portfolio-16") == 0
+    overridden = prepare("paired", None, {"scenario": "portfolio-16"}, {"experts": 5}, 0)
+    assert overridden.settings.hyperparameters["experts"] == 5
 
 
 def test_a_time_limit_does_not_teach_it_to_stall(tmp_path):

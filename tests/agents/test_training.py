@@ -7,9 +7,10 @@ import pytest
 import ofi_agents
 import ofi_baselines
 import ofi_gym
-from helpers import IDS, make, raw
+from helpers import IDS, make, raw, without_warnings
 from learning import poor_vwap
 from ofi_agents import load, train
+from ofi_agents.training import prepare
 
 TINY = {"steps": 4096, "n_envs": 64}
 OFF_POLICY = TINY | {"learning_starts": 256, "buffer_size": 4096, "batch_size": 64}
@@ -39,6 +40,7 @@ def test_plain_weights_act_like_the_trained_model(algo, more, tmp_path):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("env_id", IDS)
 def test_ppo_learns_on_every_environment(env_id, tmp_path):
     keywords = poor_vwap(env_id)
@@ -60,6 +62,7 @@ def test_the_critic_alone_takes_its_rate_factor(tmp_path):
     assert actor and critic and faster == pytest.approx([actor, 10 * critic])
 
 
+@pytest.mark.slow
 def test_the_model_based_agent_learns_fast(tmp_path):
     run = train("backprop", tmp_path, hyperparameters={"steps": 800_000, "n_envs": 256})
     assert ofi_baselines.grade(run, make(), 2000).share < 0.0123, "it should beat receding-vwap"
@@ -182,6 +185,29 @@ def test_bad_settings_leave_nothing_behind(algo, env, hyperparameters, message, 
     with pytest.raises(ValueError, match=message):
         train(algo, tmp_path, env, hyperparameters=hyperparameters)
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("algo", "env", "hyperparameters", "message"),
+    [
+        ("ppo", None, {"frequencies": 3.0}, "frequencies .* waves is 0"),
+        ("paired", "OFIParticipation-v0", {"waves": 0, "frequencies": 3.0}, "frequencies .* waves is 0"),
+        ("paired", None, {"squash": True, "pull": 0.1}, "pull .* squash"),
+        ("paired", "OFIExecutionDiscrete-v0", {"sd": 0.01}, "sd .* on this grid"),
+        ("ppo", "OFIExecutionDiscrete-v0", {"log_std_init": -1}, "log_std_init .* not continuous"),
+        ("sac", None, {"log_std_init": -1}, "log_std_init .* use_sde is off"),
+        ("sac", None, {"ent_coef": 0.1, "target_entropy": -2}, "target_entropy .* ent_coef is fixed"),
+        ("a2c", None, {"optimizer": "soap", "use_rms_prop": True}, "use_rms_prop .* soap"),
+        ("ppo", None, {"net_arch": [4], "policy_kwargs": {"net_arch": [8]}}, "net_arch .* policy_kwargs"),
+    ],
+)
+def test_a_hyperparameter_that_has_no_effect_is_named(algo, env, hyperparameters, message):
+    with pytest.warns(UserWarning, match=message):
+        prepare(algo, env, {}, hyperparameters, 0)
+
+
+def test_what_only_the_preset_sets_is_not_warned_of():
+    without_warnings(lambda: prepare("ppo", "OFIParticipation-v0", {}, {"waves": 0}, 0))
 
 
 def test_the_shipped_policy_beats_the_papers_best_approximation():

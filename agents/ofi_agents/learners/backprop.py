@@ -4,7 +4,6 @@ import pickle
 from itertools import pairwise
 from pathlib import Path
 
-import gymnasium as gym
 import torch
 from torch import nn
 
@@ -13,7 +12,6 @@ from ofi_agents.learners.base import Learner, Trained, check_widths
 from ofi_agents.learners.progress import Progress
 from ofi_agents.learners.torch_parts import activation_class, one_thread
 from ofi_agents.network import Network
-from ofi_agents.settings import Settings
 
 
 def _new_network(inputs: int, widths: list[int], outputs: int, activation: str) -> nn.Sequential:
@@ -29,14 +27,12 @@ def _new_network(inputs: int, widths: list[int], outputs: int, activation: str) 
 class Backprop(Learner):
     model_free = False
 
-    @staticmethod
-    def make_env(settings: Settings) -> DifferentiableSimulator:
-        return DifferentiableSimulator(gym.make(settings.env, **settings.keywords))
-
     def names(self) -> list[str]:
         return ["activation"]
 
     def check(self) -> None:
+        self.require_rates("backprop")
+        self.simulator = DifferentiableSimulator(self.codec)
         check_widths(self.values["net_arch"])
         activation_class(self.values["activation"])
         if self.history.length:
@@ -66,7 +62,7 @@ class Backprop(Learner):
         generator = torch.Generator().manual_seed(progress.training_seed(seed))
         while progress.steps < progress.total:
             optimizer.param_groups[0]["lr"] = self.falling("learning_rate", progress)
-            costs, steps = self.env.rollout(network, values["n_envs"], generator)
+            costs, steps = self.simulator.rollout(network, values["n_envs"], generator)
             optimizer.zero_grad()
             # This makes the gradient, and so its clipping, independent of the cost's scale, whatever its sign.
             (costs.mean() / costs.detach().abs().mean().clamp(min=1e-30)).backward()

@@ -1,9 +1,7 @@
 """What training asks of a learner."""
 
 from collections.abc import Iterable
-from typing import Any, ClassVar, NamedTuple
-
-from gymnasium import spaces
+from typing import ClassVar, NamedTuple
 
 from ofi_agents.history import MAX_HISTORY, History
 from ofi_agents.learners.progress import Progress
@@ -19,14 +17,18 @@ class Trained(NamedTuple):
     reward_scale: float = 1.0
 
 
+class NotApplicable(ValueError):
+    """The algorithm is for another kind of action than the environment has."""
+
+
 class Learner:
-    """It is made from settings that it has checked, and the one environment that `make_env` gave."""
+    """It checks its settings when it is made, and trains on the environment of `codec`."""
 
     model_free: ClassVar[bool] = True
     shared_noise: ClassVar[bool] = False
 
-    def __init__(self, settings: Settings, env: Any, codec: Codec) -> None:
-        self.settings, self.env, self.codec = settings, env, codec
+    def __init__(self, settings: Settings, codec: Codec) -> None:
+        self.settings, self.codec = settings, codec
         self.values = values = settings.hyperparameters
         if not codec.normalize:
             raise ValueError("The presets need normalize=true. A trained run still acts in model units: run.on(env).")
@@ -37,10 +39,6 @@ class Learner:
         self.history = History.of(length, codec.observation_space, codec.action_space)
         self.check()
 
-    @staticmethod
-    def make_env(settings: Settings) -> Any:
-        raise NotImplementedError
-
     def names(self) -> Iterable[str]:
         """Its hyperparameters, beside those that all have."""
         raise NotImplementedError
@@ -48,13 +46,25 @@ class Learner:
     def check(self) -> None:
         raise NotImplementedError
 
+    def idle(self) -> dict[str, str]:
+        """The hyperparameters that can have no effect here, each with the reason."""
+        return {}
+
     def train(self, progress: Progress) -> Trained:
         """Go on from the checkpoint of `progress`, if there is one."""
         raise NotImplementedError
 
+    def require_rates(self, who: str) -> None:
+        if self.codec.choices:
+            raise NotApplicable(
+                f"{who} does not apply to {self.settings.env}. It is for continuous actions, and here an action is "
+                f"one of the choices {', '.join(self.codec.choices)}. Choose dqn, ppo or a2c."
+            )
+
     def require_continuous_actions(self, who: str) -> None:
-        if not isinstance(self.codec.action_space, spaces.Box):
-            raise ValueError(
+        self.require_rates(who)
+        if self.history.choices:
+            raise NotApplicable(
                 f"{who} needs continuous actions, and {self.settings.env} has a grid of rates. "
                 "Choose another environment, or ppo, a2c, dqn or plain paired."
             )

@@ -58,11 +58,18 @@ class Squashed(Head):
 class Grid(Head):
     """The choices are spread evenly over ±1, and the action is the nearest."""
 
+    @property
+    def cell(self) -> float:
+        return 2 / (self.history.choices - 1)
+
+    @property
+    def least_shift(self) -> float:
+        """A shift of over half a cell always gives the two lanes different rates."""
+        return 0.55 * self.cell
+
     def act(self, outputs: Array, signs: Array, sd: float, generator: np.random.Generator) -> tuple[Array, Array]:
-        cell = 2 / (self.history.choices - 1)
-        # A shift of over half a cell always gives the two lanes different rates.
-        taken = super().act(outputs, signs, max(sd, 0.55 * cell), generator)[0]
-        return np.rint((taken[:, 0].clip(-1, 1) + 1) / cell).astype(np.int64), signs
+        taken = super().act(outputs, signs, max(sd, self.least_shift), generator)[0]
+        return np.rint((taken[:, 0].clip(-1, 1) + 1) / self.cell).astype(np.int64), signs
 
     def finish(self, network: Network) -> Network:
         """a·c − c²/2 is largest at the point c that is nearest to a."""

@@ -4,12 +4,12 @@ The two lanes of a pair act at μ(o) + sd·ε and μ(o) − sd·ε. The market's
 costs, which, times ε/(2·sd), estimates the slope of the cost in each action.
 """
 
+import functools
 import json
 import zipfile
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import gymnasium as gym
 import numpy as np
 from threadpoolctl import threadpool_limits
 
@@ -18,9 +18,8 @@ from ofi_agents.learners.base import Learner, Trained, check_widths
 from ofi_agents.learners.dense import Dense, Mixture
 from ofi_agents.learners.heads import Grid, Head, Squashed, Switched
 from ofi_agents.learners.progress import Progress
-from ofi_agents.learners.soap import Soap
-from ofi_agents.settings import Settings
-from ofi_gym import checks, codec_of
+from ofi_agents.soap import Soap
+from ofi_gym import checks
 from ofi_gym.engine.simulating.base import Simulator
 from ofi_gym.engine.simulating.bookkeeping import NEXT_STEP
 from ofi_gym.engine.simulating.factory import make_simulator
@@ -45,13 +44,10 @@ class Rollout(NamedTuple):
 class Paired(Learner):
     shared_noise = True
 
-    @staticmethod
-    def make_env(settings: Settings) -> Simulator:
-        lanes = settings.hyperparameters["n_envs"]
-        if lanes % 2:
-            raise ValueError(f"paired needs an even n_envs, not {lanes}.")
+    @functools.cached_property
+    def env(self) -> Simulator:
         # What is left at a time limit is sold as `evaluate` sells it. With no critic to value it, stalling would pay.
-        return make_simulator(codec_of(gym.make(settings.env, **settings.keywords)), lanes, NEXT_STEP, forced=True)
+        return make_simulator(self.codec, self.values["n_envs"], NEXT_STEP, forced=True)
 
     def names(self) -> list[str]:
         exploring = ("sd", "final_sd", "shifted_share")
@@ -59,6 +55,9 @@ class Paired(Learner):
 
     def check(self) -> None:
         values, history = self.values, self.history
+        self.require_rates("paired")  # choices have no order, so none lies to either side of another
+        if values["n_envs"] % 2:
+            raise ValueError(f"paired needs an even n_envs, not {values['n_envs']}.")
         check_widths(values["net_arch"])
         for name in ("sd", "final_sd", "shifted_share"):
             checks.number(name, values[name], 1e-5, 1)
@@ -77,6 +76,14 @@ class Paired(Learner):
         kind = Grid if history.choices else Squashed if values["squash"] else Switched if values["switch"] else Head
         self.head = kind(history, values["pull"])
         self.waves = waves.Waves.of(values, history, self.settings.seed)
+
+    def idle(self) -> dict[str, str]:
+        idle = waves.idle(self.values)
+        if self.values["squash"]:
+            idle["pull"] = "with squash, no action leaves its range"
+        if isinstance(self.head, Grid) and max(self.values["sd"], self.values["final_sd"]) < self.head.least_shift:
+            idle |= dict.fromkeys(("sd", "final_sd"), f"on this grid the shift is at least {self.head.least_shift:.3g}")
+        return idle
 
     def train(self, progress: Progress) -> Trained:
         history, seed = self.history, self.settings.seed

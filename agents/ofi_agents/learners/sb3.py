@@ -13,12 +13,12 @@ from stable_baselines3.common.vec_env import VecEnv
 
 from ofi_agents import records
 from ofi_agents.learners import sb3_env, waves
-from ofi_agents.learners.base import Learner, Trained, check_widths
+from ofi_agents.learners.base import Learner, NotApplicable, Trained, check_widths
 from ofi_agents.learners.progress import Progress
 from ofi_agents.learners.torch_parts import activation_class, one_thread
 from ofi_agents.model_free import BatchNoise, Falling, TorchSoap, WaveFeatures
 from ofi_agents.network import Network
-from ofi_agents.settings import Settings, require_training_extra
+from ofi_agents.settings import require_training_extra
 from ofi_agents.vec_env import ExecutionVecEnv
 from ofi_gym import checks, files
 
@@ -30,6 +30,7 @@ _OWN = (
 )  # fmt: skip
 _POLICY = ("net_arch", "log_std_init", "ortho_init", "n_critics")
 _LSTM = ("lstm_hidden_size", "n_lstm_layers")
+_REPLACED = {"activation": "activation_fn", "optimizer": "optimizer_class"}
 _LOWEST = {"gradient_steps": -1, "sde_sample_freq": -1, "verbose": 0, "learning_starts": 0}
 _RESERVED = ("self", "policy", "env", "seed", "tensorboard_log", "_init_setup_model")
 
@@ -81,10 +82,6 @@ class _NarrowingExploration(BaseCallback):
 
 
 class Sb3(Learner):
-    @staticmethod
-    def make_env(settings: Settings) -> ExecutionVecEnv:
-        return ExecutionVecEnv(settings.env, settings.hyperparameters["n_envs"], **settings.keywords)
-
     @property
     def _class(self) -> Any:
         return model_class(self.settings.algorithm)
@@ -98,7 +95,7 @@ class Sb3(Learner):
         if algorithm in ("sac", "td3"):
             self.require_continuous_actions(algorithm)
         if algorithm == "dqn" and not self.history.choices:
-            raise ValueError(f"dqn needs a grid of rates, and {self.settings.env} has continuous actions.")
+            raise NotApplicable(f"dqn needs a grid of rates, and {self.settings.env} has continuous actions.")
         self._check_types()
         checks.number("episode_cost", values["episode_cost"], 1e-12, 1e6)
         activation_class(values["activation"])
@@ -135,12 +132,34 @@ class Sb3(Learner):
         for widths in architecture.values() if isinstance(architecture, dict) else [architecture]:
             check_widths(widths)
 
+    def idle(self) -> dict[str, str]:
+        values, algorithm = self.values, self.settings.algorithm
+        idle = waves.idle(values)
+        if not values.get("use_sde"):
+            for_sde = ("sde_sample_freq", "use_sde_at_warmup", *["log_std_init"] * (algorithm == "sac"))
+            idle |= dict.fromkeys(for_sde, "use_sde is off")
+        if self.history.choices:
+            idle |= dict.fromkeys(("log_std_init", "final_log_std"), "the actions are not continuous")
+        if algorithm == "sac" and not isinstance(values.get("ent_coef", "auto"), str):
+            idle["target_entropy"] = "ent_coef is fixed"
+        if values.get("optimizer") == "soap":
+            idle |= dict.fromkeys(("use_rms_prop", "rms_prop_eps"), "the optimizer is soap")
+        elif values.get("use_rms_prop"):
+            idle["optimizer"] = "use_rms_prop is on"
+        else:
+            idle["rms_prop_eps"] = "use_rms_prop is off"
+        for name, own in (_REPLACED | {name: name for name in (*_POLICY, *_LSTM)}).items():
+            if own in values.get("policy_kwargs", {}):
+                idle[name] = f"policy_kwargs sets {own}"
+        return idle
+
     @one_thread()
     def train(self, progress: Progress) -> Trained:
         values, seed = self.values, self.settings.seed
         trial_seed = progress.training_seed(seed) - sb3_env.TRIAL_EPISODES
-        scale = values["episode_cost"] / sb3_env.episode_size(self.env, trial_seed)
-        envs: VecEnv = sb3_env.Scaled(self.env, scale, progress)
+        envs: VecEnv = ExecutionVecEnv.from_codec(self.codec, values["n_envs"])
+        scale = values["episode_cost"] / sb3_env.episode_size(envs, trial_seed)
+        envs = sb3_env.Scaled(envs, scale, progress)
         if self.history.length:
             envs = sb3_env.WithHistory(envs, self.history)
         model = self._resumed_model(envs, progress) if progress.checkpoint.exists() else self._new_model(envs)

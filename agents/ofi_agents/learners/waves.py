@@ -14,6 +14,10 @@ Array = np.ndarray
 NAMES = ("waves", "frequencies")
 
 
+def idle(hyperparameters: dict[str, Any]) -> dict[str, str]:
+    return {} if hyperparameters.get("waves") else {"frequencies": "waves is 0"}
+
+
 class Waves(NamedTuple):
     frequencies: Array
     phases: Array
