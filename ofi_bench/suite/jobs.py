@@ -51,8 +51,7 @@ class SuiteJob(Job):
             if policy is None:
                 raise ValueError(f"{self.function} returned nothing. It must return the trained policy.")
         else:
-            training.train_into(Settings(**self.settings), folder / RUN, float("inf"))
-            policy = ofi_agents.load(folder / RUN)
+            policy = training.train_into(Settings(**self.settings), folder / RUN)
         seconds = time.process_time() - began
         # dqn is graded in the task's own environment too, so that its grid of rates counts against it.
         env = gym.make(env_id, **keywords)
@@ -85,7 +84,7 @@ class Entrant:
 
     def add(self, task: Task, settings: dict[str, Any], form: Form, **more: Any) -> None:
         self.jobs += [
-            SuiteJob(task.name, settings | {"seed": seed}, form.episodes, EVALUATION_SEED, None, form.points, **more)
+            SuiteJob(task.name, settings | {"seed": seed}, form.episodes, EVALUATION_SEED, form.points, **more)
             for seed in self.seeds
         ]
 
@@ -102,11 +101,11 @@ def enter(word: str, form: Form, seeds: Sequence[int], changes: dict[str, Any], 
         env_id, keywords = task.resolved()
         try:
             chosen = None if env_id == DEFAULT_ENV else env_id  # None lets dqn take its own
-            settings = training.prepare(word, chosen, keywords, {"steps": entrant.steps} | changes, seeds[-1])
+            learner = training.prepare(word, chosen, keywords, {"steps": entrant.steps} | changes, seeds[-1])
         except ValueError as error:
             entrant.refused[task.name] = str(error)
         else:
-            entrant.add(task, training.storable(settings)[0], form)
+            entrant.add(task, training.storable(learner.settings)[0], form)
     if not entrant.jobs:
         raise ValueError(entrant.refused[TASKS[0].name])
     return entrant

@@ -1,36 +1,58 @@
-"""Where jobs run. Each executor yields (job, its result or its error) as jobs end."""
+"""Where jobs run: each in a process of its own, here or on a cluster.
 
+An executor yields (job, the result of `work(job)` or its error) as jobs end. Leaving it, as Ctrl-C does, ends the rest.
+"""
+
+import pickle
+import threading
 import time
-from collections.abc import Callable, Generator
+import warnings
+from collections.abc import Callable, Generator, Sequence
 from concurrent import futures
 from typing import Any
 
-from ofi_bench.sweeps.job import Job, run_job, stop_local_jobs
+from ofi_bench.sweeps import process
 
-Outcomes = Generator[tuple[Job, dict[str, bytes] | Exception], None, None]
+Outcomes = Generator[tuple[Any, Any], None, None]
 
-_CONNECT_SECONDS, _POLL_SECONDS = 10, 0.5
+_CONNECT_SECONDS, _POLL_SECONDS = 10, 0.2
 _WORKER_WAIT_SECONDS = 300
 
 
-def locally(jobs: list[Job], workers: int) -> Outcomes:
-    pool = futures.ThreadPoolExecutor(workers)
-    pending = {pool.submit(run_job, job): job for job in jobs}
+def locally(jobs: Sequence[Any], workers: int, work: Callable[..., Any]) -> Outcomes:
+    pool, stopped = futures.ThreadPoolExecutor(workers), threading.Event()
     try:
+        pending = {pool.submit(process.run, process.pack(work, job), lambda: not stopped.is_set()): job for job in jobs}
         for future in futures.as_completed(list(pending)):
-            job, error = pending.pop(future), future.exception()
-            yield job, error if isinstance(error, Exception) else future.result()
+            yield pending.pop(future), _outcome(future)
     finally:
-        pool.shutdown(wait=False, cancel_futures=True)
-        # A job that was just being started has no process to stop yet.
-        while futures.wait([future for future in pending if not future.cancelled()], 0.05).not_done:
-            stop_local_jobs()
+        stopped.set()
+        pool.shutdown(cancel_futures=True)
 
 
-def on_cluster(
-    jobs: list[Any], address: str, work: Callable[[Any], Any] = run_job
-) -> Generator[tuple[Any, Any], None, None]:
-    """Dask runs a lost worker's job again elsewhere. Workers need no shared disk, and ofi-gym[agents] to train."""
+def on_cluster(jobs: Sequence[Any], address: str, work: Callable[..., Any], *shared: Any) -> Outcomes:
+    """`shared` are further arguments of `work`, which travel once to each worker, however many jobs it takes.
+
+    Dask runs a lost worker's job again elsewhere.
+    """
+    with _connect(address) as client:
+        with warnings.catch_warnings():
+            # Dask advises `scatter` for large data, but what is scattered is lost with the worker that holds it.
+            warnings.filterwarnings("ignore", "Sending large graph")
+            sent = [client.submit(pickle.loads, pickle.dumps(each), pure=False) for each in shared]
+            pending = {client.submit(_on_worker, process.pack(work, job), *sent, pure=False): job for job in jobs}
+        last_staffed = time.monotonic()
+        while pending:
+            time.sleep(_POLL_SECONDS)
+            if client.nthreads():
+                last_staffed = time.monotonic()
+            elif time.monotonic() - last_staffed > _WORKER_WAIT_SECONDS:
+                raise ConnectionError(f"The cluster at {address} has no workers. Add some and run again.")
+            for future in [each for each in pending if each.done()]:
+                yield pending.pop(future), _outcome(future)
+
+
+def _connect(address: str) -> Any:
     try:
         import distributed
     except ImportError:
@@ -40,21 +62,22 @@ def on_cluster(
     try:
         # A client that fails on a malformed address hangs when it is collected, so that is checked first.
         distributed.comm.get_address_host_port(address)
-        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        return distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, NotImplementedError) as error:
         raise ConnectionError(f"No Dask scheduler answers at {address}: {error}") from None
-    with client:
-        pending = {client.submit(work, job, pure=False): job for job in jobs}
-        last_staffed = time.monotonic()
-        while pending:
-            time.sleep(_POLL_SECONDS)
-            if client.nthreads():
-                last_staffed = time.monotonic()
-            elif time.monotonic() - last_staffed > _WORKER_WAIT_SECONDS:
-                raise ConnectionError(f"The cluster at {address} has no workers. Add some and run again.")
-            for future in [each for each in pending if each.done()]:
-                try:
-                    outcome = future.result()
-                except Exception as error:
-                    outcome = error
-                yield pending.pop(future), outcome
+
+
+def _on_worker(call: bytes, *shared: Any) -> bytes:
+    """When a client leaves, however it does, Dask marks its running tasks as cancelled, but cannot stop them."""
+    import distributed
+
+    worker = distributed.get_worker()
+    task = worker.state.tasks[worker.get_current_task()]
+    return process.run(call, lambda: task.state != "cancelled", *shared)
+
+
+def _outcome(future: Any) -> Any:
+    try:
+        return process.unpack(future.result())
+    except Exception as error:
+        return error

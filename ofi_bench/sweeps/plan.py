@@ -13,10 +13,9 @@ from typing import Any
 import ofi_agents
 import ofi_gym
 from ofi_agents import records, runs, training
-from ofi_agents.settings import predates_table
 from ofi_bench.grading.scoring import MAX_EPISODES
-from ofi_bench.sweeps import executors
-from ofi_bench.sweeps.job import SCORE, Job
+from ofi_bench.sweeps import executors, travel
+from ofi_bench.sweeps.job import SCORE, Job, run_job
 from ofi_gym import checks, files
 from ofi_gym.engine.problem.registry import resolve
 from ofi_gym.scenario import DEFAULT_ENV
@@ -47,28 +46,26 @@ def make_jobs(
         if name.lower() in names:
             raise ValueError(f"Two scenarios would share the folder {name!r}. Give each a name of its own.")
         names.add(name.lower())
-        flow = Path(all_keywords["flow"]).read_bytes() if "flow" in all_keywords else None
         for algorithm in dict.fromkeys(algorithms):
+            chosen = None if env is None and env_id == DEFAULT_ENV else env_id
+            begun = _begun(out / name / algorithm)
             try:
-                chosen = None if env is None and env_id == DEFAULT_ENV else env_id
-                settings = training.storable(
-                    training.prepare(algorithm, chosen, all_keywords, hyperparameters, seeds[-1])
-                )[0]
+                learner = training.prepare(algorithm, chosen, all_keywords, hyperparameters, seeds[-1], begun)
             except ValueError as error:
                 refused[f"{name}/{algorithm}"] = str(error)
                 continue
-            settings = _as_begun(settings, out / name / algorithm)
-            jobs += [Job(name, settings | {"seed": seed}, episodes, evaluation_seed, flow) for seed in seeds]
+            settings = training.storable(learner.settings)[0]
+            places = travel.places_of(settings["keywords"])
+            jobs += [Job(name, settings | {"seed": seed}, episodes, evaluation_seed, places=places) for seed in seeds]
     if not jobs:
         raise ValueError(next(iter(refused.values())))
     return jobs, refused
 
 
-def _as_begun(settings: dict[str, Any], folder: Path) -> dict[str, Any]:
-    """All seeds of a sweep get the same hyperparameters, even where the preset has gained a table since."""
+def _begun(folder: Path) -> dict[str, Any] | None:
+    """The settings of a seed that is finished, so that all seeds get the same hyperparameters."""
     first = min(folder.glob(f"seed-*/{records.RECORD}"), default=None)
-    stored = records.read_record(first.parent)["settings"] if first else settings
-    return settings | {"hyperparameters": stored["hyperparameters"]} if predates_table(stored, settings) else settings
+    return records.read_record(first.parent)["settings"] if first else None
 
 
 def folder_name(name: str) -> str:
@@ -96,7 +93,10 @@ def run_jobs(
 ) -> dict[str, str]:
     """Run and store jobs, and return the errors by job. One failure does not stop the others."""
     failed = {}
-    outcomes = executors.on_cluster([*jobs], scheduler) if scheduler else executors.locally([*jobs], workers)
+    if scheduler:
+        outcomes = executors.on_cluster(jobs, scheduler, run_job, travel.pack(job.places for job in jobs))
+    else:
+        outcomes = executors.locally(jobs, workers, run_job)
     with contextlib.closing(outcomes):
         for job, outcome in outcomes:
             if isinstance(outcome, Exception):
@@ -107,14 +107,12 @@ def run_jobs(
     return failed
 
 
-def _store(contents: dict[str, bytes], folder: Path) -> None:
+def _store(contents: travel.Parcel, folder: Path) -> None:
     """One rename makes the run appear, so a folder is either whole or absent."""
     folder.parent.mkdir(parents=True, exist_ok=True)
     scratch = Path(tempfile.mkdtemp(dir=folder.parent, prefix=".arriving-"))
     try:
-        for name, data in contents.items():
-            (scratch / "run" / name).parent.mkdir(parents=True, exist_ok=True)
-            (scratch / "run" / name).write_bytes(data)
+        travel.write_folder(scratch / "run", contents)
         (scratch / "run").rename(folder)
     finally:
         shutil.rmtree(scratch, ignore_errors=True)

@@ -40,6 +40,7 @@ def test_the_list_is_that_of_its_version():
     assert (tasks.VERSION, hashlib.sha256(text.encode()).hexdigest()[:12]) == (2, "2bdd19a7815a")
 
 
+@pytest.mark.slow
 def test_a_function_and_a_preset_meet_on_one_board(cli, mine):
     Path("page.md").write_text("# Mine\n\nKept.\n")
     first = cli(*MINE, "--page", "page.md")

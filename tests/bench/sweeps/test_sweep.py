@@ -3,15 +3,15 @@ import signal
 import subprocess
 import sys
 import threading
-import time
 
 import numpy as np
 import psutil
 import pytest
-from distributed import Client, LocalCluster
+from distributed import Client
 from scipy import stats
 
 from ofi_bench.common import bootstrap
+from processes import is_gone, local_cluster, wait_for
 
 SWEEP = ["sweep", "--algo", "a2c", "--steps", "2048", "--set", "dt=0.5", "--episodes", "200", "--seeds", "3", "--json"]
 
@@ -19,21 +19,6 @@ SWEEP = ["sweep", "--algo", "a2c", "--steps", "2048", "--set", "dt=0.5", "--epis
 def start(out, *more):
     command = [sys.executable, "-m", "ofi_bench", *SWEEP, "--out", str(out), *more]
     return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
-
-
-def wait_for(condition):
-    for _ in range(2400):
-        if found := condition():
-            return found
-        time.sleep(0.05)
-    raise TimeoutError
-
-
-def is_gone(process):
-    try:
-        return process.status() == psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return True
 
 
 @pytest.fixture(scope="module")
@@ -61,6 +46,7 @@ def local(tmp_path_factory):
     return out, json.loads(text)
 
 
+@pytest.mark.slow
 def test_it_survives_and_summarises(local):
     (group,) = local[1]["groups"]
     assert len(set(group["shares"])) == 3
@@ -68,10 +54,12 @@ def test_it_survives_and_summarises(local):
     assert (local[0] / "sweep.csv").read_text().count("\n") == 4
 
 
+@pytest.mark.slow
 def test_other_settings_do_not_replace_finished_runs(local, cli):
     assert "other settings" in cli(*SWEEP, "--out", local[0], "--hp", "gamma=0.9").err
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_gives_the_same_results(local, cli, tmp_path):
     def threaded_step():
         import gymnasium as gym
@@ -80,10 +68,8 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_results(local, cli, tmp_pa
         envs.reset(seed=0)
         return float(envs.step(np.zeros((65_536, 1)))[1].sum())
 
-    options = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
-    options |= {"worker_dashboard_address": "127.0.0.1:0", "local_directory": str(tmp_path / "dask")}
     with (
-        LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
+        local_cluster(tmp_path / "dask", n_workers=2, threads_per_worker=1) as cluster,
         Client(cluster, set_as_default=False) as client,
     ):
         worker = psutil.Process(next(iter(cluster.workers.values())).pid)
