@@ -88,6 +88,8 @@ def _place(table: Table, name: str) -> int | None:
 def other_contents(seen: Survey) -> str | None:
     """In words, what the table holds if that is neither quotes nor trades."""
     table = seen.table
+    if seen.layout.is_fixed:
+        return None
     found = roles.by_name(table, names.TRADES, seen.vendor.columns, seen.options)
     kind = kinds.kind_of(table, seen.vendor, found)
     if kind in ("bars", "orders"):
@@ -113,7 +115,7 @@ def load(seen: Survey) -> Rows:
     """Rows with numbers in their roles, and a `sign` where they give sides. Times are not yet parsed."""
     table, options = seen.table, seen.options
     _refuse_other_contents(seen)
-    found = _roles_with_quotes(seen) if seen.has_quotes else _roles_of_trades(seen)
+    found = _roles_by_name(seen) if seen.has_quotes or seen.layout.is_fixed else _roles_of_trades(seen)
     found |= {EXTRA + str(name): roles.position(table, str(name)) for name in options.extra}
     numeric = [role for role in found if role in _NUMBERS or role.startswith(EXTRA)]
     listed = [side for side in SIDES if side in found and found[side] == found[f"{side}_size"]]
@@ -150,9 +152,9 @@ def _refuse_other_contents(seen: Survey) -> None:
         )
 
 
-def _roles_with_quotes(seen: Survey) -> Roles:
+def _roles_by_name(seen: Survey) -> Roles:
     table, given = seen.table, seen.options.columns
-    usual = _BESIDE_QUOTES if seen.book else _OF_EVENTS
+    usual = _BESIDE_QUOTES if seen.events is None else _OF_EVENTS
     found = roles.by_name(table, usual | {"venue": _VENUES}, _own_names(seen), seen.options)
     found = seen.book | {role: place for role, place in found.items() if place not in seen.book.values()}
     if seen.events is not None:

@@ -22,8 +22,9 @@ def recognise(table: Table, options: Options) -> tuple[Layout, Vendor]:
         raise checks.unknown("source", options.source, sorted({*EVERY, *vendors.every()}))
     for layout in EVERY.values():
         if options.source in (None, layout.name) and layout.recognises(table, options):
-            return layout, Vendor() if isinstance(layout, Lean) else vendors.every()[layout.name]  # it knows only bars
+            return layout, Vendor() if layout.is_fixed else vendors.every()[layout.name]
     if options.source and options.source not in vendors.every():
         raise ValueError(f"{table.name} is not laid out as {options.source} lays out its files.")
     vendor = vendors.recognise(table, options)
-    return EVERY.get(vendor.name, Layout()), vendor
+    layout = EVERY.get(vendor.name, Layout())
+    return Layout() if layout.is_fixed else layout, vendor

@@ -30,6 +30,8 @@ class Layout:
     updates_one_side: bool | None = None
     # Whether the quote in a trade's row is the one before the trade.
     quote_comes_first = False
+    # Whether its columns are fixed, so that nothing need be told from what they hold.
+    is_fixed = False
 
     def recognises(self, table: Table, options: Options) -> bool:
         """Where the reader of trades would not know the table. This may rename its columns."""

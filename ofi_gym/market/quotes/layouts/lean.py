@@ -31,6 +31,7 @@ _HALTS = 0x10 | 0x20 | 0x40 | 0x80 | 0x200 | 0x1000 | 0x4000 | 0x8000 | 0x10000 
 class Lean(Layout):
     name = "lean"
     columns: ClassVar = {"condition": "condition", "suspicious": "suspicious"}
+    is_fixed = True
 
     def recognises(self, table: Table, options: Options) -> bool:
         named = _NAME.search(Path(table.name).name)
