@@ -145,7 +145,11 @@ class Quotes:
     @property
     def tick_size(self) -> float:
         """A tick, in money."""
-        return float(f"{self.tick * self.unit:.12g}")
+        return self.in_money(self.tick)
+
+    def in_money(self, units: int) -> float:
+        """One price, without the error of rounding that `units * unit` has."""
+        return float(f"{units * self.unit:.13g}")
 
     @property
     def is_trade(self) -> Array:

@@ -11,7 +11,7 @@ from ofi_gym.market.checks import kinds, prints, sides, volumes
 from ofi_gym.market.columns import contents, names, roles, sizes, timing
 from ofi_gym.market.columns.roles import Roles
 from ofi_gym.market.containers.table import Table
-from ofi_gym.market.options import flag
+from ofi_gym.market.options import Options, flag
 from ofi_gym.market.quotes import columns, layouts
 from ofi_gym.market.quotes.columns import PRICES_AND_SIZES, SIDES
 from ofi_gym.market.quotes.layouts.layout import Layout
@@ -90,7 +90,7 @@ def other_contents(seen: Survey) -> str | None:
     table = seen.table
     if seen.layout.is_fixed:
         return None
-    found = roles.by_name(table, names.TRADES, seen.vendor.columns, seen.options)
+    found = _as_trades(seen)
     kind = kinds.kind_of(table, seen.vendor, found)
     if kind in ("bars", "orders"):
         return kind
@@ -107,8 +107,14 @@ def other_contents(seen: Survey) -> str | None:
 
 def are_trades_with_prices(seen: Survey) -> bool:
     """Whether a table with quotes is only one of trades, with a bid and an ask that have no sizes."""
-    found = roles.by_name(seen.table, names.TRADES, seen.vendor.columns, seen.options)
-    return bool(seen.book) and "bid_size" not in seen.book and kinds.kind_of(seen.table, seen.vendor, found) == "trades"
+    unsized = bool(seen.book) and "bid_size" not in seen.book
+    return unsized and kinds.kind_of(seen.table, seen.vendor, _as_trades(seen)) == "trades"
+
+
+def _as_trades(seen: Survey) -> Roles:
+    """The roles that the reader of trades would give, for a table that may hold anything."""
+    named = {role: roles.position(seen.table, name) for role, name in seen.options.columns.items()}
+    return roles.by_name(seen.table, names.TRADES, seen.vendor.columns, Options()) | named
 
 
 def load(seen: Survey) -> Rows:
