@@ -70,6 +70,7 @@ nav:
       - Use market data:
           - reading.md
           - reading-bars.md
+          - reading-quotes.md
           - backtest.md
           - executor.md
           - market-data.md

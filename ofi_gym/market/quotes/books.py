@@ -30,10 +30,12 @@ def build(quotes: Stream, updates_one_side: bool | None, rows: Rows) -> Array:
                 quotes[f"{side}_size"] = np.where(absent, 0, quotes[f"{side}_size"])
     if "bid_venue" in quotes and "ask_venue" in quotes:
         quotes |= {f"{side}_venue": as_bits(quotes[f"{side}_venue"]) for side in SIDES}
-    elif venue is not None and venue.min() < venue.max():
+    elif venue is not None and 0 <= venue.min() < venue.max():
         return _best_of_venues(quotes, venue, rows)
     elif venue is not None:
-        quotes |= dict.fromkeys(("bid_venue", "ask_venue"), np.broadcast_to(as_bits(venue[:1]), venue.shape))
+        quotes |= dict.fromkeys(
+            ("bid_venue", "ask_venue"), np.broadcast_to(as_bits(venue.min(keepdims=True)), len(venue))
+        )
     return np.ones(len(emptied), bool)
 
 

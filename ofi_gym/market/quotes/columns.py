@@ -2,6 +2,8 @@
 
 import re
 import unicodedata
+from collections import Counter
+from itertools import product
 from typing import NamedTuple
 
 from ofi_gym.market.columns import contents, roles
@@ -34,8 +36,8 @@ class _Column(NamedTuple):
     """Sorted, the likeliest comes first."""
 
     not_called_best: bool
-    level: int
     vague: bool
+    level: int
     place: int
     role: str
 
@@ -43,17 +45,23 @@ class _Column(NamedTuple):
 def _meaning(name: str, place: int) -> _Column | None:
     text = unicodedata.normalize("NFKC", name[:200]).lower().translate(_NUMERALS)
     text = re.sub(r"\(\D*\)|\[\D*\]", "", text)
-    for spelling in (text, text.rpartition(".")[2]):  # the symbol may come first, as in SHFE.cu2101.bid_price1
-        level = re.search(_LEVEL, spelling)
-        bare, best = re.subn(_BEST, "", re.sub(r"[\W_]", "", re.sub(_LEVEL, "", spelling)))
-        for side, words in _SIDES.items():
-            for vague, word in enumerate(words):
-                for field, said in _FIELDS.items():
-                    fits = re.fullmatch(f"({word})({said})" + f"|({said})({word})" * (not vague), bare)
-                    # Alone, a letter or the word "buy" says too little.
-                    if fits and (level or best or not re.fullmatch("[abos]|(buy|sell|[买卖買賣]).*|.x", bare)):
-                        return _Column(not best, int(level[2]) if level else 0, bool(vague), place, side + field)
+    level = re.search(_LEVEL, text)
+    bare, best = re.subn(_BEST, "", re.sub(r"[\W_]", "", re.sub(_LEVEL, "", text)))
+    for (side, words), (field, said) in product(_SIDES.items(), _FIELDS.items()):
+        sure = re.fullmatch(f"({words[0]})({said})|({said})({words[0]})", bare)
+        fits = sure or re.fullmatch(f"({words[1]})({said})", bare)
+        # Alone, a letter or the word "buy" says too little.
+        if fits and (level or best or not re.fullmatch("[abos]|(buy|sell|[买卖買賣]).*|.x", bare)):
+            vague = not (sure or level or len(bare) > 2)
+            return _Column(not best, vague, int(level[2]) if level else 0, place, side + field)
     return None
+
+
+def drop_prefix(table: Table) -> None:
+    """Some tools begin every name with the symbol, as in SHFE.cu2405.bid_price1."""
+    prefixes = Counter(name.rpartition(".")[0] for name in table.names if "." in name)
+    if len(prefixes) == 1 and prefixes.total() >= len(PRICES_AND_SIZES):
+        table.rename([name.rpartition(".")[2] for name in table.names])
 
 
 def of_book(table: Table) -> Roles:

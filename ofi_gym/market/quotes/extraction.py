@@ -44,13 +44,15 @@ def _number_of(venue: str, venues: dict[str, int]) -> int:
 
 
 def _leave_out_other_events(rows: Rows) -> None:
+    """Beside quotes, `event` keeps its role only if it tells which rows are trades."""
     if "bid" not in rows:
         prints.leave_out_other_events(rows)
     elif "event" in rows and "size" in rows:
         is_trade = labels.matching(rows["event"], f"{columns.EVENTS['trade']}|fill|match|print|exec|hidden|auction")
         if is_trade.any():
             rows.put(size=rows["size"].set(~is_trade | labels.matching(rows["event"], "cancel|bust"), None))
-            rows.put(told=True)
+        else:
+            del rows.roles["event"]
 
 
 def _by_symbol(seen: Survey, rows: Rows) -> Iterator[Rows]:
@@ -84,7 +86,7 @@ def _piece(seen: Survey, rows: Rows) -> Piece:
     else:
         prints.leave_out_repeats(rows)
     estimated = "bid" in rows and "size" in rows and snapshots.are_snapshots(rows)
-    trades, places = snapshots.infer_trades(rows) if estimated else _trades(rows)
+    trades, places, inferred = snapshots.infer_trades(rows) if estimated else (*_trades(rows), "")
     trades |= _shared(rows, places)
     trades["tied"] = np.zeros(len(places), np.int32)
     if rows.options.flip_side and not estimated:
@@ -95,7 +97,7 @@ def _piece(seen: Survey, rows: Rows) -> Piece:
         trades["venue"] = books.as_bits(trades["venue"])
     rows.reading.trades, rows.frame = len(places), rows.frame.clear()
     clock = "UTC" if rows.utc else rows.file_timezone or rows.options.timezone or rows.timezone
-    return Piece(rows.reading, quotes, trades if len(places) else {}, rows.timezone, clock, rows.table.path, estimated)
+    return Piece(rows.reading, quotes, trades if len(places) else {}, rows.timezone, clock, rows.table.path, inferred)
 
 
 def _order(seen: Survey, rows: Rows) -> None:
@@ -173,6 +175,9 @@ def _quotes(seen: Survey, rows: Rows, trades: Stream, places: Array, estimated: 
     is_quote = np.ones(count, bool)
     if not estimated:
         is_quote[places] = _brings_a_quote(quotes, places)
+    if "venue" in quotes and not seen.layout.quote_comes_first:  # then a trade's venue says nothing of its quote
+        quotes["venue"] = quotes["venue"].copy()
+        quotes["venue"][places] = -1
     before = _keep(quotes, is_quote, before)
     if not len(quotes["times"]):
         return {}

@@ -1,6 +1,5 @@
 """Read files or dataframes of quotes and trades into merged events for each symbol."""
 
-import dataclasses
 from collections import Counter
 from collections.abc import Sequence
 from typing import Any
@@ -133,8 +132,7 @@ def _names(pieces: Sequence[Piece]) -> str:
 
 
 def _quotes(symbol: str, pieces: list[Piece], zone: str | None, options: QuoteOptions, unused: list[str]) -> Quotes:
-    _prefer_real_trades(pieces)
-    estimated = any(piece.estimated for piece in pieces)
+    estimated = _choose_trades(pieces)
     notes, warnings = _account([piece.reading for piece in pieces])
     try:
         quotes, trades = merging.joined(pieces, "quotes"), merging.joined(pieces, "trades")
@@ -159,14 +157,16 @@ def _quotes(symbol: str, pieces: list[Piece], zone: str | None, options: QuoteOp
         raise ValueError(f"{symbol or _names(pieces)}: {error}") from None
 
 
-def _prefer_real_trades(pieces: list[Piece]) -> None:
-    """Snapshots need no estimates where a file of trades comes with them."""
-    real = [piece for piece in pieces if not piece.estimated]
+def _choose_trades(pieces: list[Piece]) -> bool:
+    """A file of trades alone replaces those that stand among quotes. Says whether any of the rest are estimates."""
+    alone = [piece for piece in pieces if not piece.quotes]
     for piece in pieces:
-        if piece.estimated and (not piece.trades or any(merging.overlap([piece, each], "trades") for each in real)):
-            piece.trades, piece.estimated = {}, False
-            piece.reading = dataclasses.replace(piece.reading, trades=0)
-            piece.reading.warnings = [each for each in piece.reading.warnings if "estimates" not in each]
+        if piece.quotes and any(merging.overlap([piece, each], "trades") for each in alone):
+            piece.trades, piece.reading.trades = {}, 0
+            piece.reading.notes.append("Its own trades are not used, since a file of trades covers the same time.")
+        if piece.trades and piece.inferred:
+            piece.reading.warnings.append(f"The trades are estimates. They are inferred from {piece.inferred}.")
+    return any(piece.trades and piece.inferred for piece in pieces)
 
 
 def _refuse_other_hours(quoted: np.ndarray, traded: np.ndarray) -> None:

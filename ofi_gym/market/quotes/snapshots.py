@@ -17,13 +17,12 @@ def are_snapshots(rows: Rows) -> bool:
     """For rows that have both quotes and trades' columns: whether those sum up the trades, or repeat the last."""
     if rows.options.cumulative or rows.running_total:
         return True
-    if "told" in rows or rows["size"].null_count() > len(rows) / 2 or rows["bid"].null_count() > len(rows) / 2:
+    if rows.roles.keys() & {"event", "action", "type"} or rows["size"].null_count() > len(rows) / 10:
         return False
-    if _is_running_total(rows):
-        return True
+    if max(rows[role].null_count() for role in ("price", "bid")) > len(rows) / 2:
+        return False
     named_last = any(word in rows.table.plains[rows.roles["price"]] for word in ("last", "最新", "current", "ltp"))
-    filled = rows["price"].null_count() < len(rows) / 10 and not rows["size"].has_nulls()
-    return filled and (_repeats(rows)[:_HEAD].mean() > 0.6 or (named_last and "sign" not in rows))
+    return _is_running_total(rows) or _repeats(rows).mean() > 0.6 or (named_last and "sign" not in rows)
 
 
 def _is_running_total(rows: Rows) -> bool:
@@ -32,7 +31,7 @@ def _is_running_total(rows: Rows) -> bool:
     head, name = rows["size"].drop_nulls().head(_HEAD).to_numpy(), rows.table.plains[rows.roles["size"]]
     if name in names.OWN_SIZES.split() or not len(head):
         return False
-    never_falls = (np.diff(head) >= 0).all() and head[-1] > head[0] and not rows["size"].has_nulls()
+    never_falls = len(head) > 4 and (np.diff(head) >= 0).all() and head[-1] > head[0]
     return rows.running_total or name in names.RUNNING_TOTALS.split() or never_falls or sizes.is_running_total(head)
 
 
@@ -41,8 +40,8 @@ def _repeats(rows: Rows) -> Array:
     return np.append(False, (price[1:] == price[:-1]) & (size[1:] == size[:-1]) & (size[1:] > 0))
 
 
-def infer_trades(rows: Rows) -> tuple[Stream, Array]:
-    """The trades between each snapshot and the one before, and the row of each."""
+def infer_trades(rows: Rows) -> tuple[Stream, Array, str]:
+    """The trades between each snapshot and the one before, the row of each, and in words how they were inferred."""
     opens = streams.after_nights(rows.array("clock"))
     opens[0] = True
     money = None
@@ -55,8 +54,9 @@ def infer_trades(rows: Rows) -> tuple[Stream, Array]:
         how = f"the rises of {rows.column_name('size')!r}"
     else:
         volume, how = np.nan_to_num(rows.array("size")), f"{rows.column_name('size')!r} in each snapshot"
-        _refuse_rolling_total(volume, rows)
-        if rows.table.plains[rows.roles["size"]] not in names.VAGUE_SIZES.split() or _repeats(rows).mean() > 0.3:
+        if _is_rolling_total(volume[:_HEAD]):
+            volume = np.zeros(len(volume))
+        elif rows.table.plains[rows.roles["size"]] not in names.VAGUE_SIZES.split() or _repeats(rows).mean() > 0.3:
             volume, how = volume * ~_repeats(rows), "the changes of the last trade, so that some are missed"
 
     last = streams.filled(rows.array("price"))
@@ -72,10 +72,9 @@ def infer_trades(rows: Rows) -> tuple[Stream, Array]:
     side = np.sign(np.nan_to_num(np.round(price - np.repeat((bid + ask) / 2, 2), 9))).astype(np.int8)
     kind = np.repeat(np.where(opens, AUCTION, TRADE), 2).astype(np.int8)
     at = "the last price" if mean is last else f"prices that add up to {rows.column_name('turnover')!r}"
-    rows.warn(f"The trades are estimates. They are inferred from {how}, at {at}.")
     trades = {"price": price, "size": size, "side": side, "kind": kind}
     streams.keep(trades, size > 0)
-    return trades, np.repeat(places, 2)[size > 0]
+    return trades, np.repeat(places, 2)[size > 0], f"{how}, at {at}"
 
 
 def _starts_anew(totals: Array, rows: Rows) -> Array:
@@ -92,13 +91,10 @@ def _rises(totals: Array, starts: Array) -> Array:
     return np.concatenate([np.diff(np.maximum.accumulate(session), prepend=0) for session in sessions])
 
 
-def _refuse_rolling_total(volume: Array, rows: Rows) -> None:
-    changes = np.abs(np.diff(volume[:_HEAD]))
-    if len(changes) > 20 and np.mean(changes > 0) > 0.3 and np.mean(changes < 0.002 * volume[1:_HEAD]) > 0.95:
-        raise ValueError(
-            f"{rows.table.name} has no trades: {rows.column_name('size')!r} hardly changes from row to row, like a "
-            "total of 24 hours. Leave that column out, and give the trades in a file of their own."
-        )
+def _is_rolling_total(volume: Array) -> bool:
+    """A ticker's volume of 24 hours hardly changes from row to row, and tells no trades."""
+    changes = np.abs(np.diff(volume))
+    return bool(len(changes) > 20 and np.mean(changes > 0) > 0.3 and np.mean(changes < 0.002 * volume[1:]) > 0.95)
 
 
 def _mean_prices(worth: Array, volume: Array, last: Array) -> Array:

@@ -22,7 +22,7 @@ class Piece:
     Quotes have `times`, `bid`, `ask` and their sizes. A size is 0 for an empty side, and NaN for one that an earlier
     file must tell. Trades have `times`, `price`, `size`, `side`, `kind`, and `tied`, the number of quotes of the
     same time that come before each. Venues are sets of bits. Times are on the `clock` of some zone, where that is
-    known, and `timezone` is the market's.
+    known, and `timezone` is the market's. If the trades are estimates, `inferred` says from what.
     """
 
     reading: Reading
@@ -31,7 +31,7 @@ class Piece:
     timezone: str | None
     clock: str | None
     path: Path | None
-    estimated: bool = False
+    inferred: str = ""
 
 
 def keep(stream: Stream, rows: Array) -> None:

@@ -57,6 +57,8 @@ def vocabulary(options: QuoteOptions) -> frozenset[str]:
 
 def survey(table: Table, options: QuoteOptions) -> Survey:
     layout, vendor = layouts.recognise(table, options)
+    if not options.columns:
+        columns.drop_prefix(table)
     options = _that_apply(table, options)
     named = {role: roles.position(table, name) for role, name in options.columns.items() if role in PRICES_AND_SIZES}
     book = columns.of_book(table) | named
@@ -96,9 +98,9 @@ def other_contents(seen: Survey) -> str | None:
         return kind
     if seen.book or seen.vendor.name == "lobster":
         return None
-    said = {label for role in ("event", "side") if role in found for label in contents.labels_of(table, found[role])}
+    said = {label for role in ("event", "action") if role in found for label in contents.labels_of(table, found[role])}
     changes = any(re.search("^[acmdr]$|add|new|open|insert|cancel|delete|modify", label) for label in said)
-    if table.has(_ORDER_BY_ORDER) and "event" in found and changes:
+    if table.has(_ORDER_BY_ORDER) and changes:
         return "order-by-order updates"
     if kind.startswith("updates") or (seen.events is not None and table.has(_DEPTH)):
         return "updates of a book's levels"

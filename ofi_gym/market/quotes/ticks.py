@@ -35,7 +35,7 @@ def decimals_of(prices: Array) -> int:
         scaled = prices * 10.0**decimals
         whole = np.rint(scaled)
         error = (np.abs(scaled - whole) / scaled).max()
-        if error < 1e-13 or (error < _SINGLE and _SINGLE * scaled.max() < 0.25 and np.diff(whole).all()):
+        if error < 1e-13 or (error < _SINGLE and _SINGLE * scaled.max() < 0.1 and np.diff(whole).all()):
             return decimals
     return most
 

@@ -5,10 +5,10 @@ import zipfile
 
 import numpy as np
 import pytest
-from quote_files import EVENTS, OPEN_MS, QUOTES, TRADES, books, clock, events, text, trade_frame
 
 from ofi_gym.market import kind_of, read_quotes
 from ofi_gym.market.quotes.record import AUCTION, HIDDEN, OFF_EXCHANGE, QUOTE, TRADE
+from quote_files import EVENTS, OPEN_MS, QUOTES, TRADES, books, clock, events, text, trade_frame
 
 MIDNIGHT_MS = 34_200_000
 LOBSTER = "AB_2024-03-05_34200000_57600000_{}_2.csv"
@@ -87,8 +87,12 @@ LAYOUTS = {
     "binance dump": {
         "AB-bookTicker-2024-03-05.csv": text(
             "update_id,best_bid_price,best_bid_qty,best_ask_price,best_ask_qty,transaction_time,event_time",
-            [BOOK_TICKER[2], f"1001,10.00,500,10.01,100,{OPEN_MS + 1000},1", *BOOK_TICKER[:1]]
-            + [f"999,9.00,1,9.01,1,{OPEN_MS + 1000},1"],
+            [
+                BOOK_TICKER[2],
+                f"1001,10.00,500,10.01,100,{OPEN_MS + 1000},1",
+                BOOK_TICKER[0],
+                f"999,9.00,1,9.01,1,{OPEN_MS + 1000},1",
+            ],
         ),
         "AB-aggTrades-2024-03-05.csv": BINANCE_TRADES,
     },

@@ -3,9 +3,9 @@
 import numpy as np
 import polars as pl
 import pytest
-from quote_files import OPEN_MS, hour
 
 from ofi_gym.market import read_quotes
+from quote_files import OPEN_MS, hour
 
 QUOTED, TRADED = hour()
 SECOND = (pl.col("time") - OPEN_MS) // 1000

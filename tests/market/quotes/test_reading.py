@@ -5,9 +5,9 @@ import pickle
 import numpy as np
 import polars as pl
 import pytest
-from quote_files import EVENTS, OPEN_MS, QUOTES, TRADES, books, clock, events, hour, quote_frame, text, trade_frame
 
 from ofi_gym.market import Quotes, kind_of, read_quotes, synthetic_trades
+from quote_files import EVENTS, OPEN_MS, QUOTES, TRADES, books, clock, events, hour, quote_frame, text, trade_frame
 
 DAY_MS = 86_400_000
 
@@ -113,6 +113,24 @@ def test_snapshots_with_a_running_volume_or_a_repeated_trade_are_estimates():
     repeated = read_quotes(book.with_columns(last=last, last_size=pl.Series([7, 7, 2, 2, 2, 3])))
     for quotes in (running, repeated):
         assert quotes.trades_are_estimates and quotes.size[quotes.is_trade].tolist() == [7, 2, 3]
+
+
+def test_snapshots_whose_names_begin_with_the_symbol():
+    book = quote_frame([(500 * k, 10.0, 5 + k, 10.01, 3) for k in range(6)])
+    book = book.with_columns(last_price=10.0, volume=pl.Series([7, 7, 9, 9, 9, 12]))
+    quotes = read_quotes(book.rename(lambda name: name if name == "time" else f"SHFE.cu2405.{name}"))
+    assert quotes.size[quotes.is_trade].tolist() == [7, 2, 3]
+
+
+def test_a_trades_venue_is_not_that_of_the_quote_in_its_row():
+    rows = quote_frame().with_columns(price="ask", size=pl.Series([1, 2, 3]), exchange=pl.Series(["N", "D", "P"]))
+    quotes = read_quotes(rows)
+    assert books(quotes) == [row[1:] for row in QUOTES] and quotes.moves_queue.sum() == 2
+    assert "seen only at trades" in quotes.warnings[0]
+
+
+def test_a_file_of_trades_replaces_those_among_the_quotes(save):
+    assert events(read_quotes([save(ONE_FILE["blank cells"]), trade_frame()])) == EVENTS
 
 
 @pytest.mark.parametrize(

@@ -39,7 +39,7 @@ def test_tardis(samples):
     quotes = read_quotes(sorted(samples.glob("quotes/binance-futures*")))
     assert [each.rows for each in quotes.readings] == [9999, 9999]
     assert quotes.counts["only_trades"] == 1 and any("only the trades cover" in each for each in quotes.warnings)
-    assert (quotes.pauses[0, 0] - quotes.times[0]) // np.timedelta64(1, "s") == 226
+    assert round((quotes.pauses[0, 0] - quotes.times[0]) / np.timedelta64(1, "s")) == 226
 
 
 def test_ctp(samples):

@@ -13,7 +13,7 @@ from ofi_gym.market.rows import Rows
 from ofi_gym.market.text import labels
 from ofi_gym.market.vendors.vendor import Vendor
 
-_OFF_EXCHANGE = r"^d$|finra|trf|\badf|\botc\b|dark|off.?(exchange|book|market)|block"
+_OFF_EXCHANGE = r"^d$|finra|trf|\badf|\botc\b|dark|off.?(exchange|book|market)|^block( trade)?$"
 _TRUE = f"^({'|'.join(labels.TRUE)})$"
 
 
