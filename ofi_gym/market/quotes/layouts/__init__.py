@@ -13,7 +13,8 @@ from ofi_gym.market.quotes.layouts.lobster import Lobster
 from ofi_gym.market.quotes.layouts.taq import Alpaca, Polygon, Taq
 from ofi_gym.market.vendors.vendor import Vendor
 
-EVERY = {each.name: each() for each in (Lean, Lobster, Databento, Tardis, Binance, Ctp, Polygon, Alpaca, Taq)}
+_KINDS: list[type[Layout]] = [Lean, Lobster, Databento, Tardis, Binance, Ctp, Polygon, Alpaca, Taq]
+EVERY = {kind.name: kind() for kind in _KINDS}
 
 
 def recognise(table: Table, options: Options) -> tuple[Layout, Vendor]:
