@@ -1,6 +1,8 @@
 import numpy as np
 import polars as pl
 
+from ofi_gym.market import clock
+from ofi_gym.market.bars import Bars
 from ofi_gym.market.made_up import synthetic_bars
 from ofi_gym.market.orders import Orders
 
@@ -43,3 +45,12 @@ class Remembering:
         before = 0 if state is None else np.where(episode_start, 0, state[0])
         mood = 0.5 * before + sum(observation.T.astype(float)) / 20
         return (mood / (1 + np.abs(mood)))[:, None], (mood,)
+
+
+def flat_market(parts, days=12, minutes=15, first="2024-03-04", zone="UTC", weekdays="1111100", **keywords):
+    """Even volume at a price of 50. Each of `parts` is a start and an end, in hours from each weekday's midnight."""
+    dates = np.busday_offset(first, np.arange(days), weekmask=weekdays).astype(clock.TIME)
+    opens = np.concatenate([np.arange(round(60 * start), round(60 * end), minutes) for start, end in parts])
+    times = clock.to_utc(np.sort((dates[:, None] + opens * clock.MINUTE).ravel()), zone)
+    prices, volume = np.full((4, len(times)), 50.0), np.full(len(times), 1000.0)
+    return Bars(times, *prices, volume, length=minutes * clock.MINUTE, timezone=zone, **keywords)

@@ -1,7 +1,7 @@
-"""Paired differences from TWAP, and what they allow one to say."""
+"""Paired differences from a reference, and what they allow one to say."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
@@ -11,16 +11,17 @@ from ofi_bench.common.bootstrap import block_interval
 Array = np.ndarray
 
 FEWEST_DAYS = 5
+LEAST_BPS = 0.01  # a smaller difference is called neither a gain nor a loss
 _POWER = 0.8
 _NOTHING = 1e-9  # basis points
 
 
 @dataclass(frozen=True)
 class Difference:
-    """Policy minus TWAP, in basis points, so a gain is negative. `low` and `high` bound a 95% interval.
+    """A policy minus the `reference`, in basis points, so a gain is negative. `low` and `high` bound a 95% interval.
 
-    `distinguishable` allows for the number of policies compared. `days_needed` would show a true difference of
-    this size four times in five.
+    `distinguishable` allows for the number of policies compared. With `days_needed`, a true difference of this size
+    would be found four times in five. Both counts are in `unit`. `doubt` says why a clear difference is not trusted.
     """
 
     mean: float
@@ -29,6 +30,10 @@ class Difference:
     days: int
     distinguishable: bool
     days_needed: float
+    median: float = math.nan
+    reference: str = "TWAP"
+    unit: str = "days"
+    doubt: str = ""
 
     @property
     def digits(self) -> int:
@@ -41,30 +46,51 @@ class Difference:
         return "?" if math.isnan(self.high) else f"{self.high - self.mean:.{self.digits}f}"
 
     def in_words(self) -> str:
+        unit, reference = self.unit, f"{self.reference}'s"
         if max(abs(self.mean), np.nan_to_num(self.high - self.low)) < _NOTHING:
-            return "the same as TWAP's."
-        amount, way = f"{abs(self.mean):.{self.digits}f}", f"bp {'lower' if self.mean < 0 else 'higher'} than TWAP's"
+            return f"the same as {reference}."
+        if abs(self.mean) < LEAST_BPS and not self.high - self.mean > LEAST_BPS:
+            return f"within {LEAST_BPS:g} bp of {reference} on average, which is neither a gain nor a loss."
+        amount = f"{abs(self.mean):.{self.digits}f}"
+        way = f"bp {'lower' if self.mean < 0 else 'higher'} than {reference}"
         if math.isnan(self.low):
-            return f"{amount} {way}, but {self.days} day(s) are too few to tell that from zero."
+            return f"{amount} {way}, but {self.days} {unit[:-1]}(s) are too few to tell that from zero."
         size = f"{amount} ± {self.margin} {way}"
+        if self.doubt:
+            return f"{size}, but that is no evidence: {self.doubt}."
+        if abs(self.mean) < LEAST_BPS:
+            return f"{size}: not distinguishable from zero."
         needed = f"about {float(f'{self.days_needed:.2g}'):,.0f}" if self.days_needed < 1e6 else "over a million"
         if not self.distinguishable:
             among = ", given how many policies are compared" * (not self.low <= 0 <= self.high)
-            return f"{size}: not distinguishable from zero{among}. That would take {needed} days."
+            return f"{size}: not distinguishable from zero{among}. That would take {needed} {unit}."
         if self.days_needed > self.days:
-            return f"{size}: distinguishable from zero, but narrowly. To be sure would take {needed} days."
-        return f"{size}: distinguishable from zero, for which {needed} days are enough."
+            return f"{size}: distinguishable from zero, but narrowly. To be sure would take {needed} {unit}."
+        return f"{size}: distinguishable from zero, for which {needed} {unit} are enough."
 
 
 def compare(differences: Array, days: Array, span: int, comparisons: int) -> Difference:
     """Whole days are resampled, with all symbols' orders on them, in blocks of the `span` of days of an order."""
-    mean, count = float(differences.mean()), len(np.unique(days))
+    mean, median, count = float(differences.mean()), float(np.median(differences)), len(np.unique(days))
     if count < FEWEST_DAYS * span:
-        return Difference(mean, math.nan, math.nan, count, False, math.nan)
+        return Difference(mean, math.nan, math.nan, count, False, math.nan, median)
     (low, high), blocks = block_interval(differences, np.unique(days, return_inverse=True)[1], span)
     error = (high - mean) / special.stdtrit(blocks - 1, 0.975)
     bar = special.stdtrit(blocks - 1, 1 - 0.025 / comparisons)
-    if abs(mean) < _NOTHING:
-        return Difference(mean, low, high, count, False, math.inf)
+    if abs(mean) < LEAST_BPS:
+        return Difference(mean, low, high, count, False, math.inf, median)
     needed = max(math.ceil(count * ((bar + special.ndtri(_POWER)) * error / mean) ** 2), FEWEST_DAYS * span)
-    return Difference(mean, low, high, count, bool(abs(mean) > bar * error), needed)
+    return Difference(mean, low, high, count, bool(abs(mean) > bar * error), needed, median)
+
+
+def compare_warily(differences: Array, days: Array, span: int, comparisons: int, doubtful: Array) -> Difference:
+    """As `compare`, but a difference counts only if it is also there without the `doubtful` orders."""
+    found = compare(differences, days, span, comparisons)
+    if not (found.distinguishable and doubtful.any()):
+        return found
+    if not doubtful.all():
+        sound = compare(differences[~doubtful], days[~doubtful], span, comparisons)
+        if sound.distinguishable and sound.mean * found.mean > 0:
+            return found
+    doubt = f"it rests on {doubtful.sum():,} order(s) in which the market paused, closed early or was very thin"
+    return replace(found, distinguishable=False, doubt=doubt)

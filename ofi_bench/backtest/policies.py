@@ -1,23 +1,33 @@
 """The policies of a backtest, from names, run folders or objects."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 import ofi_agents
-from ofi_baselines.orders import CATALOG, hindsight
+from ofi_baselines.core.protocol import Catalog
 from ofi_bench.common.assignments import parse_assignments
 from ofi_bench.foreign import loading
 from ofi_gym import Codec, checks
-from ofi_gym.problems.orders.book import Book
-from ofi_gym.problems.orders.columns import scales_with
-from ofi_gym.problems.orders.deciding import Decide, decider, made_for, other_assumptions
-from ofi_gym.problems.orders.problem import OrdersProblem
 
-REFERENCE, HINDSIGHT = "twap", "hindsight"
-NAMES = (*CATALOG.recipes, HINDSIGHT)
+Array = np.ndarray
+
+HINDSIGHT = "hindsight"
+
+
+class Menu(NamedTuple):
+    """The baselines for one kind of data. `made_for(policy)` is its own problem, and refuses one of another kind."""
+
+    catalog: Catalog
+    references: tuple[str, ...]
+    made_for: Callable[[Any], Any]
+    bounds: tuple[str, ...] = ()
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return (*self.catalog.recipes, *self.bounds)
 
 
 class Named(NamedTuple):
@@ -27,22 +37,23 @@ class Named(NamedTuple):
     options: dict[str, Any]
 
 
-def policy_of(word: str | Path, trust_archives: bool = False, clip_actions: bool = False) -> Any:
+def _policy_of(word: str | Path, menu: Menu) -> Any:
     """What --policy names: a baseline and options, as in flow-aware:weight=4, a run, or a user's agent."""
     name, *assignments = str(word).split(":")
-    if isinstance(word, str) and name in NAMES:
+    if isinstance(word, str) and name in menu.names:
         options = parse_assignments(assignments, f"An option of {name}")
-        checks.known_keys(f"option of {name}", options, () if name == HINDSIGHT else CATALOG.recipes[name].options)
+        allowed = () if name in menu.bounds else menu.catalog.recipes[name].options
+        checks.known_keys(f"option of {name}", options, allowed)
         return Named(name, options)
     if loading.is_foreign(word):
-        return loading.load(word, trust_archives, clip_actions)
+        return loading.load(word, False, False)
     if not Path(word).expanduser().exists():
-        raise checks.unknown("policy or run folder", str(word), (*NAMES, *loading.FORMS))
+        raise checks.unknown("policy or run folder", str(word), (*menu.names, *loading.FORMS))
     return ofi_agents.load(word)
 
 
-def gather(policies: Any) -> dict[str, Any]:
-    """By name, TWAP first."""
+def gather(policies: Any, menu: Menu) -> dict[str, Any]:
+    """By name, the references first."""
     if isinstance(policies, Mapping):
         named = list(policies.items())
     else:
@@ -51,12 +62,12 @@ def gather(policies: Any) -> dict[str, Any]:
     for name, policy in named:
         if name in found:
             raise ValueError(f"{name!r} is given twice. Each policy needs a name of its own.")
-        found[name] = policy_of(policy) if isinstance(policy, str | Path) else policy
-        made_for(found[name])
-    twap = Named(REFERENCE, {})
-    if found.get(REFERENCE, twap) != twap:
-        raise ValueError(f"The name {REFERENCE!r} is kept for the reference. Give your policy another.")
-    return {REFERENCE: twap} | found
+        found[name] = _policy_of(policy, menu) if isinstance(policy, str | Path) else policy
+        menu.made_for(found[name])
+    references = {name: Named(name, {}) for name in menu.references}
+    if taken := [name for name, reference in references.items() if found.get(name, reference) != reference]:
+        raise ValueError(f"The name {taken[0]!r} is kept for the reference. Give your policy another.")
+    return references | found
 
 
 def _name(policy: Any) -> str:
@@ -78,39 +89,40 @@ def kind_of(policy: Any) -> str:
     return "bound, not attainable" if is_bound(policy) else "baseline" if isinstance(policy, Named) else "policy"
 
 
-def bind(policy: Any, problem: OrdersProblem) -> Decide:
-    if is_bound(policy):
-        return hindsight(problem.tables)
+def built(policy: Any, catalog: Catalog, codec: Callable[[bool], Codec]) -> Any:
+    """The policy, ready to act on one symbol. `codec(normalize)` gives that symbol's spaces."""
     if isinstance(policy, Named):
-        codec = Codec(problem, False, scales_with(problem.extra, 1))
-        policy = CATALOG.recipes[policy.name].build(policy.name, codec, **policy.options)
+        return catalog.recipes[policy.name].build(policy.name, codec(False), **policy.options)
     if isinstance(policy, loading.Foreign):
-        policy = policy.fitted(policy.codec or Codec(problem, True, scales_with(problem.extra, 1)))
-    return decider(policy, problem)
+        return policy.fitted(policy.codec or codec(True))
+    return policy
 
 
-def doubts(name: str, policy: Any, books: list[Book]) -> list[str]:
+class Scored(NamedTuple):
+    """The first and last moment of each of one symbol's orders. `mark` tells a made-up market from any other."""
+
+    first: Array
+    last: Array
+    mark: float | None
+
+
+def training_doubts(name: str, trained: list[Scored], scored: list[Scored], differences: str) -> list[str]:
     """Why a saved run's score here may mislead: it has seen these days, or later ones, or it met another market."""
-    own = made_for(policy)
-    if own is None or own.recorded_spans is None:
-        return []
     seen = earlier = 0
-    for book in books:
-        bars, overlaps, precedes = book.bars, np.zeros(len(book.orders), bool), np.zeros(len(book.orders), bool)
-        first, last = bars.dates[book.first], bars.dates[book.order.last]
-        for span in own.spans:  # of any symbol, since symbols move together
-            if span["made_up"] == bars.made_up and (not bars.made_up or span["first_close"] == bars.close[0]):
-                overlaps |= (first <= np.datetime64(span["last_day"])) & (last >= np.datetime64(span["first_day"]))
-                precedes |= last < np.datetime64(span["first_day"])
+    for first, last, mark in scored:
+        overlaps, precedes = np.zeros((2, len(first)), bool)
+        for span in trained:  # of any symbol, since symbols move together
+            if span.mark == mark:
+                overlaps |= (first <= span.last) & (last >= span.first)
+                precedes |= last < span.first
         seen, earlier = seen + overlaps.sum(), earlier + precedes.sum()
-    days = f"{min(span['first_day'] for span in own.spans)} to {max(span['last_day'] for span in own.spans)}"
-    total, bars = sum(len(book.orders) for book in books), books[0].bars
-    differences = other_assumptions(policy, books[0].problem, bars.minutes, bars.session)
+    days = f"{min(span.first[0] for span in trained)} to {max(span.last[0] for span in trained)}"
+    total = sum(len(each.first) for each in scored)
     found = {
         f"{name} was trained on the days that it is scored on: {seen:,} of {total:,} orders fall on its training days "
         f"({days}). Its result is in-sample, and no evidence of a gain.": seen,
         f"{name} was trained on later days ({days}) than {earlier:,} of the orders, which is hindsight.": earlier,
-        f"{name} was trained on the made-up market.": own.spans[0]["made_up"] and not bars.made_up,
+        f"{name} was trained on the made-up market.": trained[0].mark is not None and scored[0].mark is None,
         f"{name} was trained with {differences}.": differences,
     }
     return [doubt for doubt, holds in found.items() if holds]

@@ -5,7 +5,8 @@ from collections.abc import Callable
 from typing import Any
 
 from ofi_bench.backtest import policies as chosen
-from ofi_bench.backtest.job import Job, Outcome, job_for, run_job
+from ofi_bench.backtest.bars.job import MENU, run_job
+from ofi_bench.backtest.job import Job, Outcome
 from ofi_bench.backtest.result import Backtest
 from ofi_gym.engine.problem.registry import make_problem
 from ofi_gym.problems.orders import ENV_ID
@@ -33,7 +34,7 @@ def backtest(
         raise ValueError(
             f"{idle[0]} shapes the reward for training. A backtest reports cost and shortfall as they are."
         )
-    named = chosen.gather(policies or chosen.NAMES)
+    named = chosen.gather(policies or MENU.names, MENU)
     defaults: dict[str, Any] = {"split": "all"}
     if orders is None:
         defaults = {"split": "test", "order_every": keywords.get("order_minutes", 60.0)}
@@ -41,7 +42,10 @@ def backtest(
     if observed and isinstance(data, str | os.PathLike | list | tuple):
         defaults["extra"] = observed
     problem = make_problem(ENV_ID, data=data, orders=orders, **defaults | keywords)
-    jobs = [job_for(book, named, optional=not policies) for book in problem.selection.books]
+    jobs = [
+        Job(problem.replace(data=layout.bars, orders=layout.orders, split="all", signal_bps=0), named, not policies)
+        for layout in problem.selection.layouts
+    ]
     outcomes: dict[Job, Outcome] = {}
     for job, outcome in _outcomes(jobs, scheduler):
         if isinstance(outcome, Exception):

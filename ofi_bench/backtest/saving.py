@@ -1,65 +1,44 @@
 """A backtest's files."""
 
 import contextlib
-import dataclasses
 import json
 import os
 from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import polars as pl
 
 import ofi_gym
 from ofi_bench.backtest import wording
+from ofi_bench.backtest.findings import Findings
 from ofi_bench.grading.results import jsonable
 from ofi_gym import files
-
-if TYPE_CHECKING:
-    from ofi_bench.backtest.result import Backtest, Summary
 
 FORMAT = 1
 FILES = ("orders.csv", "children.csv", "skipped.csv", "results.json", "report.html")
 
 
-def document(result: "Backtest") -> dict[str, Any]:
-    def policy(summary: "Summary") -> dict[str, Any]:
-        record = dataclasses.asdict(summary)
-        by_impact = [{"factor": factor} | means for factor, means in summary.by_impact.items()]
-        return (
-            {name: record.pop(name) for name in ("name", "kind")}
-            | record.pop("means")
-            | record
-            | {"by_impact": by_impact}
-        )
-
+def document(result: Findings) -> dict[str, Any]:
+    """What results.json holds. Its `kind` is bars or quotes."""
+    report = result.report
     keywords = {name: value for name, value in result.problem.parameters.items() if name not in ("data", "orders")}
     return jsonable(
         {
             "format": FORMAT,
+            "kind": result.kind,
             "version": ofi_gym.__version__,
-            "made_up": any(book.bars.made_up for book in result.books),
+            "made_up": any(market.made_up for market in result.markets),
             "keywords": keywords,
-            "data": [
-                {
-                    "symbol": book.bars.symbol,
-                    "bars": len(book.bars),
-                    "volume": book.bars.volume.sum(),
-                    "imbalance_is_estimate": book.bars.imbalance_is_estimate,
-                    "description": book.bars.describe(),
-                }
-                for book in result.books
-            ],
             "orders": len(result.days),
             "days": len(np.unique(result.days)),
             "skipped": [{"id": name, "reason": reason} for name, reason in result.skipped],
-            "impact": wording.impact(result),
-            "policies": list(map(policy, result.summaries.values())),
+            **report.details,
             "gains_from_timing": wording.gains_from_timing(result),
-            "verdicts": wording.verdicts(result),
-            "notes": result.problem.selection.notes,
-            "warnings": wording.warnings(result),
+            "verdicts": report.verdicts,
+            "notes": report.notes,
+            "warnings": report.warnings,
         }
     )
 
@@ -74,8 +53,8 @@ def _write_csv(path: Path, tables: Iterable[pl.DataFrame]) -> None:
             )
 
 
-def save(result: "Backtest", folder: str | os.PathLike[str], overwrite: bool = False) -> list[Path]:
-    from ofi_bench.backtest.page import report_page
+def save(result: Findings, folder: str | os.PathLike[str], overwrite: bool = False) -> list[Path]:
+    from ofi_bench.backtest.page import report_page  # Matplotlib is slow to load
 
     paths = [Path(folder) / name for name in FILES]
     files.refuse_overwrite(paths, overwrite)

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 import typer
 
 from ofi_bench.cli import options
-from ofi_bench.cli.reading import BARS, with_options
+from ofi_bench.cli.reading import BARS, ORDER_TABLE, split_order_options, with_options
 from ofi_bench.common.assignments import parse_assignments
 from ofi_gym import files
 
@@ -15,14 +15,15 @@ def market_keywords(data: list[Path] | None, orders: Path | None, reading: dict[
     """The keywords of OFIOrders-v0 that the flags stand for. Paths are whole, so that a run finds them anywhere."""
     from ofi_gym.problems.orders.selection import OWN_READ_OPTIONS
 
+    reading, of_orders = split_order_options(reading)
     others = {name: value for name, value in reading.items() if name not in OWN_READ_OPTIONS}
-    keywords = {name: reading.get(name) for name in OWN_READ_OPTIONS} | {"reading": others}
+    keywords = {name: reading.get(name) for name in OWN_READ_OPTIONS} | {"reading": others, "order_reading": of_orders}
     keywords |= {"data": [str(path.expanduser().absolute()) for path in data or []]}
     keywords |= {"orders": orders and str(orders.expanduser().absolute())}
     return {name: value for name, value in keywords.items() if value}
 
 
-@with_options(BARS)
+@with_options(BARS | ORDER_TABLE)
 def command(
     data: Annotated[
         list[Path] | None, typer.Argument(help="Files of bars. Default: a made-up market.", show_default=False)
@@ -58,9 +59,8 @@ def command(
 
     If no policy is named, all baselines take part. TWAP always does.
     """
-    from ofi_bench.backtest import backtest, saving, wording
-    from ofi_bench.backtest.policies import policy_of
-    from ofi_bench.foreign.loading import is_foreign
+    from ofi_bench.backtest import backtest, saving
+    from ofi_bench.foreign.loading import is_foreign, load
     from ofi_gym.engine.problem.registry import flatten
     from ofi_gym.problems.orders import ENV_ID
 
@@ -70,7 +70,7 @@ def command(
     _, keywords = flatten(ENV_ID, scenario, given | parse_assignments(settings))
     if out and orders and orders.resolve() in [(out / name).resolve() for name in saving.FILES]:
         raise ValueError(f"The results would replace your orders in {orders}. Choose another --out.")
-    chosen = [policy_of(word, trust_archives, clip_actions) if is_foreign(word) else word for word in policy or []]
+    chosen = [load(word, trust_archives, clip_actions) if is_foreign(word) else word for word in policy or []]
     with options.progress_bar(transient=True) as bar:
         task = bar.add_task("Backtesting", total=None)
         result = backtest(
@@ -82,14 +82,12 @@ def command(
     written = result.save(out, overwrite) if out else []
     if as_json:
         return options.print_json(saving.document(result))
-    options.say(*(book.bars.describe() for book in result.books[:_MOST_SHOWN]), *result.problem.selection.notes)
-    options.say("", wording.heading(result), "")
-    for table in (wording.means_table, wording.differences_table, wording.ranking_table, wording.impact_table):
-        headers, rows = table(result)
+    report = result.report
+    options.say(*report.read[:_MOST_SHOWN], *report.notes, "", report.heading, "")
+    for headers, rows in report.tables.values():
         if rows:
             options.print_table(headers, rows)
-    options.say(wording.assumptions(result), "", *wording.verdicts(result))
-    options.say(*(f"Warning: {warning}" for warning in wording.warnings(result)))
+    options.say(report.assumptions, "", *report.verdicts, *(f"Warning: {warning}" for warning in report.warnings))
     listed = result.skipped[:_MOST_SHOWN] if out else result.skipped  # skipped.csv has them all
     options.say(*(f"Left out order {name}: {reason}." for name, reason in listed))
     options.say(*(f"Wrote {path}" for path in written))

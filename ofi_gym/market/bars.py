@@ -35,7 +35,9 @@ def ratio(above: Any, below: Any, otherwise: float = 0.0) -> Array:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Bars:
-    """`times` are the bars' opens in UTC, rising. Gaps stay gaps, and a bar may have no volume.
+    """The price bars of one symbol, as arrays with an entry for each bar.
+
+    `times` are the bars' opens in UTC, rising. Gaps stay gaps, and a bar may have no volume.
 
     `vwap` is a bar's own mean price and `buy_volume` what takers bought, NaN where the source has none. `length`
     defaults to the commonest step between bars. `timezone` is the market's, and `zone_is_assumed` says that neither
@@ -118,7 +120,7 @@ class Bars:
     def on_exchange(self, name: str) -> Self:
         """The bars that open within the hours of an exchange such as "XNYS", on its clock and with its holidays."""
         zone = exchange_zone(name)
-        if self.length > clock.DAY / 2:  # a day's bar may be stamped at any hour
+        if self.calendar.is_daily:
             return self.replace(exchange=name, timezone=zone)
         bars = self._kept(within(self.times, zone, exchange=name), f"the hours of {name}")
         return bars.replace(exchange=name, timezone=zone)

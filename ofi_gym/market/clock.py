@@ -64,26 +64,3 @@ def moment(value: Any, name: str = "UTC") -> np.datetime64:
         raise ValueError(f"{value!r} is not a time. Write one as 2024-03-01T09:30, or 2024-03-01T14:30Z.") from None
     when = when if when.tzinfo else when.replace(tzinfo=zone(name))
     return np.datetime64(when.astimezone(dt.UTC).replace(tzinfo=None), "us")
-
-
-def session_minutes(session: str) -> tuple[int, int]:
-    """Opening and closing, in minutes after midnight."""
-    found = re.fullmatch(r"\s*(\d\d?):([0-5]\d)\s*[-–]\s*(\d\d?):([0-5]\d)\s*", str(session))
-    opens, closes = (60 * int(found[k]) + int(found[k + 1]) if found else -1 for k in (1, 3))
-    if not (0 <= opens < 1440 and 0 <= closes <= 1440):
-        raise ValueError(f"A session is written as 09:30-16:00, not {session!r}.")
-    return opens, closes
-
-
-def trading_days(times: Array, name: str, session: str | None) -> tuple[Array, Array, Array]:
-    """For each time: its trading day, how long after that day's opening it is, and whether it is in the session.
-
-    A session that runs over midnight belongs to the day on which it closes.
-    """
-    opens, closes = session_minutes(session) if session else (0, 1440)
-    local = to_local(times, name)
-    if closes <= opens:
-        opens -= 1440
-    days = (local - opens * MINUTE if opens < 0 else local).astype("datetime64[D]")
-    since = local - days - opens * MINUTE
-    return days, since, (since >= 0 * MINUTE) & (since < (closes - opens) * MINUTE)

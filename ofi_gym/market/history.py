@@ -1,5 +1,6 @@
 """What the days before say about each day. An entry for a day never uses that day's bars, or later ones."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -7,11 +8,15 @@ import numpy as np
 
 from ofi_gym.market import clock
 from ofi_gym.market.bars import Bars, ratio
+from ofi_gym.market.calendar import within
+from ofi_gym.market.calendar.days import DAYS, local_minutes
+from ofi_gym.market.calendar.hours import longest_lull
+from ofi_gym.market.calendar.sessions import MINUTES_A_DAY, run_sums
 
 Array = np.ndarray
 
-DAYS = 20
-MINUTES_A_DAY = 1440
+_FULL_DAY = 0.8  # of the usual hours. A day that traded through less is a stub, a half day, or partly suspended
+_SHORTEST_PAUSE = 30  # minutes
 
 
 def earlier_sum(by_day: Array) -> Array:
@@ -28,10 +33,10 @@ class History:
 
     bars: Bars
 
-    @cached_property
+    @property
     def day(self) -> Array:
         """The number of each bar's day."""
-        return np.searchsorted(self.bars.days, self.bars.dates)
+        return self.bars.calendar.day
 
     def total(self, values: Array) -> Array:
         return earlier_sum(np.bincount(self.day, values))
@@ -39,24 +44,81 @@ class History:
     def mean(self, values: Array) -> Array:
         return ratio(self.total(values), self.total(np.ones(len(values))))
 
-    @property
+    @cached_property
     def daily_volume(self) -> Array:
-        return ratio(self.total(self.bars.volume), earlier_sum(np.ones(len(self.bars.days))))
+        """The mean of the earlier full days."""
+        volumes = np.bincount(self.day, self.bars.volume)
+        return np.array([volumes[days].sum() / max(len(days), 1) for days in self._full_days])
+
+    def profile(self, day: int) -> Array:
+        """The share of a day's volume that is expected in each minute of the clock.
+
+        A minute's mean is over the days that were open then, so that hours which moved do not look thin.
+        """
+        days, is_open = self._full_days[day], self.bars.calendar.hours(day).daily
+        volume, was_open = (grid[days].sum(axis=0) * is_open for grid in (self._volume, self._was_open))
+        means = ratio(volume, was_open)
+        means[is_open & (was_open == 0)] = ratio(means.sum(), np.count_nonzero(was_open))
+        return ratio(means, means.sum())
+
+    @cached_property
+    def ends(self) -> Array:
+        """When each bar is expected to end: early, if the last bar at that time of day was cut short by the next."""
+        bars, lengths = self.bars, self._lengths
+        if (lengths == bars.length).all() or bars.length < clock.MINUTE:
+            return bars.times + bars.length
+        by_minute = np.argsort(self._minute, kind="stable")
+        same_minute = np.diff(self._minute[by_minute]) == 0
+        expected = np.full(len(bars), bars.length)
+        expected[by_minute[1:][same_minute]] = lengths[by_minute[:-1][same_minute]]
+        return bars.times + expected
+
+    @cached_property
+    def lulls(self) -> Array:
+        """For each day, the minutes for which so thin a market may be silent while it is open. Known after the day."""
+        return np.array([longest_lull(volume > 0, self._slot) for volume in self._volume])
+
+    @cached_property
+    def _full_days(self) -> list[Array]:
+        """For each day, those of the 20 trading days before it that kept the usual hours. If none did, all."""
+        active, found = np.flatnonzero(self._volume.any(axis=1)), []
+        pauses = (run_sums(silent, silent) for silent in self._volume == 0)
+        kept = np.array([each < max(lull, _SHORTEST_PAUSE) for each, lull in zip(pauses, self.lulls, strict=True)])
+        for day in range(len(kept)):
+            days, usual = active[: np.searchsorted(active, day)][-DAYS:], self.bars.calendar.hours(day).daily
+            shares = np.count_nonzero(kept[days] & usual, axis=1) / np.count_nonzero(usual)
+            only_a_stub = len(days) == 1 and shares[0] < _FULL_DAY / 2
+            found.append(days[shares >= _FULL_DAY] if only_a_stub or (shares >= _FULL_DAY).any() else days)
+        return found
 
     @property
-    def weekends(self) -> Array:
-        """Whether Saturdays and Sundays are trading days, as far as is known when the day opens."""
-        is_weekend = ~np.is_busday(self.bars.days)
-        return earlier_sum(is_weekend) + is_weekend > 0
+    def _slot(self) -> int:
+        return min(math.ceil(self.bars.minutes), MINUTES_A_DAY)
 
-    @property
-    def profile(self) -> Array:
-        """A row a day: the share of volume that had traded by each minute after the opening, from 0 to 1."""
-        bars = self.bars
-        minute = clock.trading_days(bars.times, bars.timezone, bars.session)[1] // clock.MINUTE
-        width, size = min(int(np.ceil(bars.minutes)), MINUTES_A_DAY), len(bars.days) * (MINUTES_A_DAY + 1)
-        covered = np.clip(minute[:, None] + np.arange(width), 0, MINUTES_A_DAY - 1)
-        cells = self.day[:, None] * (MINUTES_A_DAY + 1) + covered + 1
-        volumes = np.bincount(cells.ravel(), np.repeat(bars.volume, width), size).reshape(len(bars.days), -1)
-        so_far = earlier_sum(volumes).cumsum(axis=1)
-        return ratio(so_far, so_far[:, -1:])
+    @cached_property
+    def _minute(self) -> Array:
+        return local_minutes(self.bars.times, self.bars.timezone) % MINUTES_A_DAY
+
+    @cached_property
+    def _lengths(self) -> Array:
+        return np.minimum(np.append(np.diff(self.bars.times), self.bars.length), self.bars.length)
+
+    def _by_minute(self, values: Array) -> Array:
+        """A row a day and a column for each minute of the clock, with each bar's value spread over its minutes."""
+        bars, later = self.bars, np.arange(self._slot)
+        covered = later * clock.MINUTE < self._lengths[:, None]
+        if self._slot > 1 and (bars.session or bars.exchange):
+            times = (bars.times[:, None] + later * clock.MINUTE).ravel()
+            covered &= within(times, bars.timezone, bars.session, bars.exchange).reshape(covered.shape)
+        cells = self.day[:, None] * MINUTES_A_DAY + (self._minute[:, None] + later) % MINUTES_A_DAY
+        spread = covered * ratio(values, covered.sum(axis=1))[:, None]
+        return np.bincount(cells.ravel(), spread.ravel(), len(bars.days) * MINUTES_A_DAY).reshape(-1, MINUTES_A_DAY)
+
+    @cached_property
+    def _volume(self) -> Array:
+        return self._by_minute(self.bars.volume)
+
+    @cached_property
+    def _was_open(self) -> Array:
+        """On a thin day a missing bar is no volume. On any other, the market was closed."""
+        return (self._by_minute(np.ones(len(self.bars))) > 0) | (self.lulls > 0)[:, None]

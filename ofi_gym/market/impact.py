@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ofi_gym.market.bars import Bars, ratio
-from ofi_gym.market.history import DAYS, History, earlier_sum
+from ofi_gym.market.calendar.days import DAYS
+from ofi_gym.market.history import History, earlier_sum
 
 Array = np.ndarray
 
@@ -23,7 +24,9 @@ class Impact(NamedTuple):
 
 
 def estimate_impact(bars: Bars, daily_volume: float | None = None) -> Impact:
-    """For each day, least squares on the bars of up to 20 earlier days, with neither slope below zero:
+    """Estimate temporary and transient impact from how prices moved with other people's trades.
+
+    For each day, least squares on the bars of up to 20 earlier days, with neither slope below zero:
 
     return in basis points = temporary·imbalance + transient·signed volume/(1% of daily volume)
     """

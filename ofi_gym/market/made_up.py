@@ -5,6 +5,7 @@ import numpy as np
 from ofi_gym import checks
 from ofi_gym.market import clock
 from ofi_gym.market.bars import Bars
+from ofi_gym.market.calendar import session_parts
 
 Array = np.ndarray
 
@@ -23,7 +24,9 @@ def expected_volume(minute: Array) -> Array:
 
 
 def synthetic_bars(days: int = 250, seed: int = 0, signal_bps: float = 0.0, symbol: str | None = None) -> Bars:
-    """Minute bars on weekdays, in which the imbalance is an AR(1) and volumes are independent about their profile.
+    """Make up a market, to try the tools on.
+
+    Minute bars on weekdays, in which the imbalance is an AR(1) and volumes are independent about their profile.
 
     The price is a martingale, but for the signal: a bar's expected return is `signal_bps` for each standard
     deviation of the imbalance of the bar before.
@@ -46,7 +49,7 @@ def synthetic_bars(days: int = 250, seed: int = 0, signal_bps: float = 0.0, symb
     low = np.minimum(opening, close) * (1 - _NOISE_BPS * np.abs(noise[4]) / 2e4)
     planted = f"A signal of {signal_bps:g} bp is planted." if signal_bps else "No signal is planted."
     return Bars(
-        dates + (clock.session_minutes(SESSION)[0] + minute) * clock.MINUTE,
+        dates + (session_parts(SESSION)[0][0] + minute) * clock.MINUTE,
         *(opening, high, low, close, volume),
         vwap=(opening + close) / 2,
         buy_volume=volume * (1 + imbalance) / 2,

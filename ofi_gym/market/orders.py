@@ -20,7 +20,9 @@ _COLUMNS |= {"symbol": object, "local": bool}
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Orders:
-    """An entry for each order. It trades in the bars that open in [start, end). `side` is 1 to buy, −1 to sell.
+    """Parent orders, as `read_orders` and `generate_orders` return them.
+
+    An entry for each order. It trades in the bars that open in [start, end). `side` is 1 to buy, −1 to sell.
 
     Times are in UTC, except where `local` is true: those came with no zone, and are on the clock of the bars.
     `symbol` is empty where none was given.
@@ -86,28 +88,48 @@ def generate_orders(
 ) -> Orders:
     """Orders of `minutes` each, for a `share` of the daily volume of earlier days, with sides drawn at random.
 
-    They follow one another, or start `every` so many minutes. An order that can fit into a day stays within one.
+    They follow one another, or start `every` so many minutes. An order that can fit into a day stays within one, and
+    its minutes are those in which the market trades. Longer orders run by the wall clock.
     The first day has none, unless `daily_volume` is given.
     """
     share = checks.number("order_share", share, 1e-12, 100)
     length = _duration("order_minutes", minutes, bars)
     spacing = length if every is None else _duration("order_every", every, bars)
-    history = History(bars)
-    firsts = np.searchsorted(history.day, np.arange(len(bars.days)))
-    opens, closes = bars.times[firsts], bars.times[np.append(firsts[1:], len(bars)) - 1] + bars.length
-    if length > (closes - opens).max():
-        opens, closes = np.full_like(opens, opens[0]), np.full_like(closes, closes[-1])
-    opening = opens[history.day]
-    starts, first_bars = np.unique(opening + (bars.times - opening) // spacing * spacing, return_index=True)
-    day = history.day[first_bars]
-    quantities = share * np.full(len(bars.days), daily_volume or history.daily_volume)[day]
+    firsts, lasts = bars.calendar.starts[:-1], bars.calendar.starts[1:] - 1
+    if length > (bars.times[lasts] + bars.length - bars.times[firsts]).max():
+        starts, ends, day, fits = _across_days(bars, length, spacing)
+    else:
+        starts, ends, day, fits = _within_days(bars, length, spacing)
+    quantities = share * np.full(len(bars.days), daily_volume or History(bars).daily_volume)[day]
     sides = np.random.default_rng(seed).choice([BUY, SELL], len(starts))
-    kept = (starts + length <= closes[day]) & (quantities > 0)
+    kept = fits & (quantities > 0)
     prefix = f"{bars.symbol}-" if bars.symbol else ""
     ids = np.array([f"{prefix}{number + 1}" for number in range(kept.sum())], object)
     symbol: Any = bars.symbol or ""
     note = f"Generated: {100 * share:g}% of daily volume in {minutes:g} minutes."
-    return Orders(ids, starts[kept], starts[kept] + length, sides[kept], quantities[kept], symbol, notes=(note,))
+    return Orders(ids, starts[kept], ends[kept], sides[kept], quantities[kept], symbol, notes=(note,))
+
+
+def _across_days(bars: Bars, length: np.timedelta64, spacing: np.timedelta64) -> list[Array]:
+    """The start and the end of each order, the number of its day, and whether it fits."""
+    opening = bars.times[0]
+    starts, first_bars = np.unique(opening + (bars.times - opening) // spacing * spacing, return_index=True)
+    return [starts, starts + length, bars.calendar.day[first_bars], starts + length <= bars.times[-1] + bars.length]
+
+
+def _within_days(bars: Bars, length: np.timedelta64, spacing: np.timedelta64) -> list[Array]:
+    """The same in trading time. An order that is longer than a day's trading, for its breaks, takes the whole day."""
+    calendar, found = bars.calendar, []
+    for day in range(len(calendar.days)):
+        times, line = bars.times[calendar.starts[day] : calendar.starts[day + 1]], calendar.timeline(day)
+        opens, closes = line.elapsed(times), line.elapsed(times + bars.length)
+        opens, close = opens[closes > opens], closes[-1]
+        begins = np.unique(opens[:1] + (opens - opens[:1]) // spacing.astype(float) * spacing.astype(float))
+        ends = begins + length.astype(float)
+        whole_day = (begins == opens[:1]) & (length <= times[-1] + bars.length - times[0])
+        fits = (ends <= close) | whole_day
+        found.append((line.start_at(begins), line.end_at(np.minimum(ends, close)), np.full(len(begins), day), fits))
+    return [np.concatenate(column) for column in zip(*found, strict=True)]
 
 
 def _duration(name: str, minutes: float, bars: Bars) -> np.timedelta64:

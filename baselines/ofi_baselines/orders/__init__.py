@@ -20,10 +20,11 @@ CATALOG = Catalog(
     {
         "twap": Recipe("The straight line in time", Twap),
         "vwap": Recipe("The volume profile of earlier days", Vwap),
-        "pov": Recipe("As fast as the cap on participation allows", Pov),
+        "pov": Recipe("A share of the volume, or as fast as the cap on participation allows", Pov, ("rate",)),
         "almgren-chriss": Recipe("Early trading, to cut the risk of the price", Hyperbolic, ("risk_aversion",)),
         "flow-aware": Recipe("The paper's policy with a deadline", FlowAware, ("weight",)),
     },
     _no_optimum,
     overlap=lambda problem, horizon: ("bar", int(horizon) + 1),
 )
+"""The baselines of `OFIOrders-v0`, as `ofi_baselines.make` finds them."""

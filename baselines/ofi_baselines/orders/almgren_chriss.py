@@ -57,13 +57,16 @@ class AlmgrenChriss:
 
     @property
     def trades(self) -> Array:
+        """The quantity to trade in each period."""
         return -np.diff(self.holdings)
 
     @property
     def expected_shortfall(self) -> float:
+        """The mean of the shortfall, in money."""
         fixed = self.gamma * self.quantity**2 / 2 + self.epsilon * self.quantity
         return float(fixed + self._net_eta / self.tau * np.sum(self.trades**2))
 
     @property
     def standard_deviation(self) -> float:
+        """The standard deviation of the shortfall, in money."""
         return float(self.sigma * np.sqrt(self.tau * np.sum(self.holdings[1:] ** 2)))

@@ -6,7 +6,7 @@ from ofi_baselines.core.protocol import NoSolution
 from ofi_baselines.orders.schedules import Schedule, View, line
 from ofi_gym import Codec, checks
 from ofi_gym.engine.compiling.jit import kernel
-from ofi_gym.problems.orders.book import RECENT, recent_imbalance
+from ofi_gym.problems.orders.layout import RECENT, recent_imbalance
 
 Array = np.ndarray
 
@@ -38,7 +38,7 @@ class FlowAware(Schedule):
     def __init__(self, name: str, codec: Codec, weight: float = 1.0) -> None:
         super().__init__(name, codec)
         self.weight = checks.number("weight", weight, 0, 1e6)
-        earlier = [book.earlier_bars for book in codec.problem.selection.books]
+        earlier = [layout.earlier_bars for layout in codec.problem.selection.layouts]
         paths = [recent_imbalance(bars)[RECENT:] for bars in earlier if bars is not None]
         squares, count = sum(float(y[:-1] @ y[:-1]) for y in paths), sum(len(y[1:]) for y in paths)
         if count < 2 * RECENT or not squares:

@@ -8,7 +8,7 @@ from ofi_gym.engine.compiling.jit import helper, kernel
 from ofi_gym.problems.orders.deciding import Decide
 from ofi_gym.problems.orders.fills import State
 from ofi_gym.problems.orders.replay import all_orders, offsets
-from ofi_gym.problems.orders.tables import Bar, Tables
+from ofi_gym.problems.orders.tables import Bar, Order, Tables, pace_at
 
 Array = np.ndarray
 
@@ -55,7 +55,7 @@ def _solve(linear: Array, square: Array, weight: Array, cap: Array, kept: float,
         ahead[k] = 1.0
     _felt(ahead, weight, kept, stiffness)  # the Hessian's row sums bound it
     for k in range(len(shares)):
-        stiffness[k] += 2 * square[k] + 1e-6 * linear[k] + 1e-12
+        stiffness[k] += 2 * square[k] + 1e-6 * abs(linear[k]) + 1e-12
         shares[k] = ahead[k] = 0.0
     level, run = 0.0, 0
     for _ in range(_MOST_ROUNDS):
@@ -75,23 +75,36 @@ def _solve(linear: Array, square: Array, weight: Array, cap: Array, kept: float,
             break
 
 
+def _cheapest(linear: Array, square: Array, weight: Array, cap: Array, kept: float) -> tuple[float, Array]:
+    """The least cost, and its shares."""
+    shares, felt = np.empty((2, len(cap)))
+    _solve(linear, square, weight, cap, kept, np.empty((4, len(cap))), shares)
+    _felt(shares, weight, kept, felt)
+    return float(shares @ (linear + square * shares + felt / 2)), shares
+
+
+def _plan(tables: Tables, order: Order) -> Array:
+    """One order's cheapest child orders. The unfilled rest is one more bar, with no cap."""
+    rows = np.arange(order.first, order.last + 1)
+    bars = Bar(*tables.bars.reshape(-1, len(Bar._fields))[int(order.first) + 1 : int(order.last) + 2].T)
+    price = np.append(bars.traded_price, bars.traded_close[-1]) * order.per_arrival
+    volume = np.append(bars.traded_volume * (pace_at(tables, order, rows).span > 0), order.mean_volume) / order.quantity
+    linear, cap = (tables.half_spread + tables.fee) * price, np.minimum(tables.max_participation * volume, 1.0)
+    linear[-1] += 2 * tables.max_participation * order.temporary * price[-1]
+    cap[-1] = 1.0
+    square, weight = order.temporary * price / np.where(volume > 0, volume, 1.0), order.push * order.quantity * price
+    plans = [_cheapest(linear, square, weight, cap, order.kept)]
+    # The rest pays the lesser of its markup and `max_rest`, so the best plan is the better of those for each.
+    if (held := (tables.max_rest + tables.fee) * price[-1]) < linear[-1] + square[-1] + weight[-1]:
+        linear[-1], square[-1], weight[-1] = held, 0.0, 0.0
+        plans.append(_cheapest(linear, square, weight, cap, order.kept))
+    return min(plans, key=lambda plan: plan[0])[1][:-1]
+
+
 def hindsight(tables: Tables) -> Decide:
-    """Each order's cheapest child orders. The unfilled rest is one more bar, with no cap."""
+    """Each order's cheapest child orders, for someone who knows its bars in advance. They are not in whole lots."""
     orders, begins = all_orders(tables), offsets(tables)
-    bars = Bar(*tables.bars.reshape(-1, len(Bar._fields))[1:].T)
-    planned = np.zeros(begins[-1] + 1)
-    for k, (first, last) in enumerate(zip(orders.first.astype(int), orders.last.astype(int), strict=True)):
-        quantity, temporary = orders.quantity[k], orders.temporary[k]
-        price = np.append(bars.traded_price[first : last + 1], bars.traded_close[last]) * orders.per_arrival[k]
-        volume = np.append(bars.traded_volume[first : last + 1], orders.mean_volume[k]) / quantity
-        linear, cap = tables.half_spread * price, np.minimum(tables.max_participation * volume, 1.0)
-        linear[-1] += 2 * tables.max_participation * temporary * price[-1]
-        cap[-1] = 1.0
-        square, shares = temporary * price / np.where(volume > 0, volume, 1.0), np.empty(len(price))
-        _solve(
-            linear, square, orders.push[k] * quantity * price, cap, orders.kept[k], np.empty((4, len(price))), shares
-        )
-        planned[begins[k] : begins[k + 1]] = shares[:-1]
+    planned = np.concatenate([*(_plan(tables, Order(*row)) for row in zip(*orders, strict=True)), [0.0]])
 
     def decide(tables: Tables, state: State, memory: Any) -> tuple[Array, None]:
         order = state.order.astype(int)

@@ -21,14 +21,16 @@ class Planted(NamedTuple):
 
 
 def planted_optimum(tables: Tables, signal_bps: float) -> Planted:
-    """It knows the market's law, and not its future. The expected shortfall is quadratic in (left, D, imbalance).
+    """The best policy on the made-up market of `synthetic_bars`, whose signal is known.
+
+    It knows the market's law, and not its future. The expected shortfall is quadratic in (left, D, imbalance).
 
     The Riccati recursion gives the optimum where child orders may have any size and sign. The fill model then holds
     them between nothing and the cap, so this is the best policy as far as those limits do not bind.
     """
     orders = all_orders(tables)
     steps = (orders.last + 1 - orders.first).astype(int)
-    opening = bar_at(tables, orders.first).minute - 1
+    opening = bar_at(tables, orders.first).clock / 60e6
     push, drift = orders.push * orders.quantity, signal_bps / made_up.IMBALANCE_SPREAD
     # The next (left, D, imbalance), from those three and the child order.
     moves = np.zeros((tables.n_orders, 3, 4))
@@ -38,7 +40,7 @@ def planted_optimum(tables: Tables, signal_bps: float) -> Planted:
     costs = np.zeros((tables.n_orders, 4, 4))
     costs[:, [0, 2], [2, 0]], costs[:, [2, 3], [3, 2]], costs[:, [1, 3], [3, 1]] = drift / 2, -drift / 4, 0.5
     value, gains = np.zeros((tables.n_orders, 3, 3)), np.zeros((steps.max(), tables.n_orders, 3))
-    least, variance = np.full(tables.n_orders, tables.half_spread), made_up.IMBALANCE_SPREAD**2
+    least, variance = np.full(tables.n_orders, tables.half_spread + tables.fee), made_up.IMBALANCE_SPREAD**2
     for later in range(steps.max()):
         per_volume = np.exp(made_up.VOLUME_SPREAD**2) / made_up.expected_volume(opening + steps - 1 - later)
         costs[:, 3, 3] = orders.temporary * orders.quantity * per_volume + push / 2

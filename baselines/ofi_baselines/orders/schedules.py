@@ -1,10 +1,11 @@
-"""The standard ways to work an order. Each reads only the observation."""
+"""The standard ways to work an order."""
 
 from abc import abstractmethod
 
 import numpy as np
 
 from ofi_baselines.core.policy import Baseline
+from ofi_baselines.core.protocol import NoSolution
 from ofi_baselines.orders.almgren_chriss import share_left, urgency
 from ofi_gym import Codec, checks
 
@@ -42,8 +43,21 @@ class Vwap(Schedule):
 
 
 class Pov(Schedule):
+    """Keeps up with the share `rate` of the volume of the order's finished bars. With no rate, it asks for all."""
+
+    def __init__(self, name: str, codec: Codec, rate: float | None = None) -> None:
+        super().__init__(name, codec)
+        self.rate = None if rate is None else checks.number("rate", rate, 1e-9, 1)
+
     def wanted_left(self, view: View) -> Array:
-        return np.zeros_like(view["left"])
+        if self.rate is None:
+            return np.zeros_like(view["left"])
+        if "market_volume" not in view:
+            raise NoSolution(
+                "pov with a rate counts the market's volume, which the observation does not hold. "
+                "Run it in a backtest or an Executor."
+            )
+        return 1 - self.rate * view["market_volume"]
 
 
 class Hyperbolic(Schedule):

@@ -8,7 +8,7 @@ import numpy as np
 
 from ofi_gym.market import clock
 from ofi_gym.market.calendar import exchanges, sessions
-from ofi_gym.market.calendar.hours import Hours, Record, learn_daily, learn_week
+from ofi_gym.market.calendar.hours import Hours, Record, learn
 from ofi_gym.market.calendar.sessions import MINUTES_A_DAY
 from ofi_gym.market.calendar.timeline import Timeline
 
@@ -37,6 +37,10 @@ def local_minutes(times: Array, timezone: str) -> Array:
 
 def _weekday(date: Array | int) -> Array:
     return np.asarray((date + 3) % 7)  # 1970 began on a Thursday
+
+
+def _without_repeats(values: Array) -> Array:
+    return np.append(values[:1], values[1:][values[1:] != values[:-1]])
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,19 +99,10 @@ class Calendar:
         hours, roll = self.hours(day), self._roll(int(self.starts[day]))
         night = " A night session belongs to the next trading day." * (roll < 0)
         if self.exchange:
-            text = f"{sessions.as_session(hours.daily & self._exchange_hours(day), roll)} on the days of {given}"
+            text = f"{sessions.as_session(hours.daily, roll)} on the days of {given}"
         else:
             text = hours.describe(roll) + ", learnt from earlier days" + f" within {given}" * bool(given)
         return f"Hours ({self.timezone}): {text}.{night}"
-
-    def _exchange_hours(self, day: int) -> Array:
-        line = self.timeline(day, self.times[self.starts[max(day - 5, 0)], None])
-        return np.bincount(line.minute_of_day, line.is_open, MINUTES_A_DAY) > 0
-
-    def usual_hours(self, day: int) -> Array:
-        """The minutes of the clock that a full day has open, as they are known when a day begins."""
-        daily = self.hours(day).daily
-        return daily & self._exchange_hours(day) if self.exchange else daily
 
     @cached_property
     def _days(self) -> tuple[Array, Array]:
@@ -124,7 +119,7 @@ class Calendar:
     def _date_and_end(self, first: int) -> tuple[np.datetime64, np.datetime64]:
         """Of the trading day that begins with the time at `first`."""
         time = self.times[first : first + 1]
-        if self.exchange and not self._is_daily:
+        if self.exchange and not self.is_daily:
             published = exchanges.published(self.exchange, self.times[[0, -1]])
             k = min(int(np.searchsorted(published.closes, time[0], "right")), len(published.dates) - 1)
             return published.dates[k], published.closes[k]
@@ -136,43 +131,52 @@ class Calendar:
         return np.datetime64(date, "D"), clock.to_utc(end, self.timezone)[0]
 
     @property
-    def _is_daily(self) -> bool:
+    def is_daily(self) -> bool:
+        """Whether the times are those of daily bars, or longer ones, which may be stamped at any hour."""
         return bool(self.length > clock.DAY / 2)
 
     def _roll(self, first: int) -> int:
         if self.session:
             return sessions.roll_of_session(self.session)
-        return 0 if self._is_daily or self.exchange else self._hours_at(first).roll
+        return 0 if self.is_daily or self.exchange else self._hours_at(first).roll
 
     def _hours_at(self, first: int) -> Hours:
         if first not in self._learnt:
             now = int(local_minutes(self.times[first : first + 1], self.timezone)[0])
-            record = self._record_until(now)
-            daily = learn_daily(record, sessions.session_mask(self.session))
-            week = np.tile(daily, (7, 1)) if self.exchange else learn_week(record, daily, now % MINUTES_A_DAY)
-            self._learnt[first] = Hours(week)
+            self._learnt[first] = learn(self._record_until(now, self._allowed(self.times[first])))
         return self._learnt[first]
 
-    def _record_until(self, now: int) -> Record:
-        dates, active, whole = self._record
-        today = int(np.searchsorted(dates, now // MINUTES_A_DAY))
+    def _allowed(self, time: np.datetime64) -> Array:
+        """The minutes of the clock that lie in the session, and that the exchange has open in the week to `time`."""
+        allowed = sessions.session_mask(self.session)
+        if not self.exchange:
+            return allowed
+        minutes = time + np.arange(-7 * MINUTES_A_DAY, MINUTES_A_DAY) * clock.MINUTE
+        minutes = minutes[exchanges.published(self.exchange, self.times[[0, -1]]).is_open(minutes)]
+        return allowed & (np.bincount(local_minutes(minutes, self.timezone) % MINUTES_A_DAY, None, MINUTES_A_DAY) > 0)
+
+    def _record_until(self, now: int, allowed: Array) -> Record:
+        dates, active, traded, watched = self._minutes_by_date
+        today, minute = int(np.searchsorted(dates, now // MINUTES_A_DAY)), now % MINUTES_A_DAY
         earlier = active[: np.searchsorted(active, today)][-DAYS:]
         rows = slice(earlier[0] if len(earlier) else today, today + 1)
-        traded, watched = whole.traded[rows].copy(), whole.watched[rows].copy()
-        traded[-1, now % MINUTES_A_DAY :] = watched[-1, now % MINUTES_A_DAY :] = False
-        return Record(whole.weekday[rows], traded, watched, whole.slot)
+        traded, watched = traded[rows].copy(), watched[rows].copy()
+        traded[-1, minute:] = watched[-1, minute:] = False
+        return Record(_weekday(dates[rows]), traded, watched, minute, self._slot, allowed, bool(self.exchange))
+
+    @property
+    def _slot(self) -> int:
+        return int(np.clip(math.ceil(self.length / clock.MINUTE), 1, 7 * MINUTES_A_DAY))
 
     @cached_property
-    def _record(self) -> tuple[Array, Array, Record]:
-        """The dates that the data speaks of, the rows of those with trades, and the record of them all."""
-        slot = int(np.clip(math.ceil(self.length / clock.MINUTE), 1, 7 * MINUTES_A_DAY))
-        present = self._minutes(self.times)
+    def _minutes_by_date(self) -> tuple[Array, Array, Array, Array]:
+        """The dates that the data speaks of, the rows of those with trades, and the minutes traded and watched."""
+        slot, present = self._slot, self._minutes(self.times)
         traded = present if self.traded is None else self._minutes(self.times[self.traded])
         seen = np.unique(present // MINUTES_A_DAY)
         between = seen[:-1, None] + np.minimum(np.arange(_LONG_WEEKEND), np.diff(seen)[:, None])
         date, minute = np.divmod((traded[:, None] + np.arange(slot)).ravel(), MINUTES_A_DAY)
-        dates = np.union1d(np.append(seen, between[np.diff(seen) <= _LONG_WEEKEND]), date[:: min(slot, 60)])
-        dates = np.union1d(dates, date[slot - 1 :: slot])
+        dates = np.unique(np.concatenate([seen, *between[np.diff(seen) <= _LONG_WEEKEND], _without_repeats(date)]))
         grid, watched = np.zeros((len(dates), MINUTES_A_DAY), bool), np.ones((len(dates), MINUTES_A_DAY), bool)
         grid[np.searchsorted(dates, date), minute] = True
         watched[0, : present[0] % MINUTES_A_DAY] = False
@@ -180,10 +184,8 @@ class Calendar:
             local = (dates[:, None] * MINUTES_A_DAY + np.arange(MINUTES_A_DAY)).astype("M8[m]").astype(clock.TIME)
             minutes = clock.to_utc(local.ravel(), self.timezone)
             watched &= within(minutes, self.timezone, None, self.exchange).reshape(watched.shape)
-        return dates, np.flatnonzero(grid.any(axis=1)), Record(_weekday(dates), grid, watched, slot)
+        return dates, np.flatnonzero(grid.any(axis=1)), grid, watched
 
     def _minutes(self, times: Array) -> Array:
         """The minutes in which there is one of `times`, on the market's clock."""
-        minutes = times.astype("M8[m]")
-        is_new = np.append(True, minutes[1:] != minutes[:-1])[: len(minutes)]
-        return local_minutes(minutes[is_new].astype(clock.TIME), self.timezone)
+        return local_minutes(_without_repeats(times.astype("M8[m]")).astype(clock.TIME), self.timezone)

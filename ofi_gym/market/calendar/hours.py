@@ -2,8 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
-from typing import NamedTuple
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from ofi_gym.market.calendar.sessions import MINUTES_A_DAY, run_sums
 Array = np.ndarray
 
 WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
-_SATURDAY = 5
+_SATURDAY, _DAWN = 5, 6 * 60
 _MOST_PARTS, _SOLID_MINUTES = 6, 30  # a day in more pieces, or in shorter ones, has missing bars and not breaks
 _STRAY_SHARE = 0.1  # of the days: a minute that trades no more often is not part of the hours
 _SURPRISE = 14  # minus the log of the chance that a thin market is silent for so long while it is open
@@ -29,7 +28,7 @@ class Hours:
     @cached_property
     def daily(self) -> Array:
         """The minutes that are open on some weekday."""
-        return self.week.any(axis=0)
+        return np.asarray(self.week.any(axis=0))
 
     @cached_property
     def roll(self) -> int:
@@ -43,7 +42,8 @@ class Hours:
     def trading_weekdays(self, roll: int) -> Array:
         """Whether each weekday is a trading day. A night session alone does not make one."""
         by_day = np.roll(self.week.ravel(), -roll).reshape(self.week.shape)
-        return by_day[:, max(-roll, 0) :][:, np.flatnonzero(by_day.any(axis=0)[max(-roll, 0) :])[-60:]].any(axis=1)
+        last_hour = np.flatnonzero(by_day.any(axis=0))[-60:]
+        return np.asarray(by_day[:, last_hour].any(axis=1))
 
     def describe(self, roll: int) -> str:
         days = [name for name, trades in zip(WEEKDAYS, self.trading_weekdays(roll), strict=True) if trades]
@@ -53,13 +53,34 @@ class Hours:
         return f"{sessions.as_session(self.daily, roll)}, {which}"
 
 
-class Record(NamedTuple):
+@dataclass(frozen=True)
+class Record:
     """A row for each date, the last of which is today. A minute is `watched` if a trade in it would be known."""
 
     weekday: Array
     traded: Array
     watched: Array
+    now: int  # the minute at which today's trading begins
     slot: int  # the minutes that one bar covers
+    allowed: Array  # the minutes of the day that may be open
+    days_are_given: bool
+
+    @cached_property
+    def _key(self) -> tuple[bytes | int, ...]:
+        masks = (np.packbits(each).tobytes() for each in (self.traded, self.watched, self.allowed))
+        return (*masks, self.weekday.tobytes(), self.now, self.slot, self.days_are_given)
+
+    def __hash__(self) -> int:
+        return hash(self._key)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Record) and self._key == other._key
+
+
+@lru_cache(128)  # most markets repeat their weeks, and an Executor asks about the same days at every bar
+def learn(record: Record) -> Hours:
+    daily = _daily(record)
+    return Hours(np.tile(daily, (7, 1)) if record.days_are_given else _weekly(record, daily))
 
 
 def longest_lull(traded: Array, slot: int) -> float:
@@ -72,9 +93,10 @@ def longest_lull(traded: Array, slot: int) -> float:
     return slot * _SURPRISE / -math.log1p(-min(chance_of_a_bar, 0.99))
 
 
-def learn_daily(record: Record, allowed: Array) -> Array:
+def _daily(record: Record) -> Array:
     """The minutes of the day that are open. One that has never been watched is taken to be."""
     counts, active = record.traded.sum(axis=0), record.traded[record.traded.any(axis=1)]
+    allowed = record.allowed
     if not len(active):
         return allowed
     # What the last day traded without a pause is open at once, since hours move when the clocks change.
@@ -88,8 +110,8 @@ def learn_daily(record: Record, allowed: Array) -> Array:
     return kept if kept.any() else allowed
 
 
-def learn_week(record: Record, daily: Array, now: int) -> Array:
-    """The daily hours, on the weekdays that keep them. `now` is the minute at which today's trading begins."""
+def _weekly(record: Record, daily: Array) -> Array:
+    """The daily hours, on the weekdays that keep them."""
     by_weekday = [record.weekday == weekday for weekday in range(7)]
     traded = np.array([record.traded[rows].any(axis=0) for rows in by_weekday])
     watched = np.array([record.watched[rows].sum(axis=0) for rows in by_weekday])
@@ -100,7 +122,7 @@ def learn_week(record: Record, daily: Array, now: int) -> Array:
     missed = run_sums((silent | ~daily).ravel(), (silent & daily).ravel()).reshape(silent.shape)
     closed = silent & (missed > longest_lull(record.traded, record.slot))
     closed |= silent & weekend & ~traded.any(axis=1, keepdims=True)
-    return daily & ~closed & ~(_usual_weekend(daily, record.weekday[-1], now) & (watched == 0))
+    return daily & ~closed & ~(_usual_weekend(daily, record.weekday[-1], record.now) & (watched == 0))
 
 
 def _usual_weekend(daily: Array, today: int, now: int) -> Array:
@@ -108,6 +130,8 @@ def _usual_weekend(daily: Array, today: int, now: int) -> Array:
     closed = np.zeros((7, MINUTES_A_DAY), bool)
     if not daily.all():
         closed[_SATURDAY:] = True
-        closed[_SATURDAY, : daily.argmin() * daily[-1]] = False  # Friday's night session runs on
+        after_midnight = daily.argmin() * daily[-1]
+        closed[_SATURDAY, :after_midnight] = False  # Friday's night session runs on
+        closed[0, :after_midnight] = after_midnight <= _DAWN  # and none runs into Monday, unless it is Monday's day too
         closed[today, now:] = False
     return closed

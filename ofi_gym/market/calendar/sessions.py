@@ -65,7 +65,7 @@ def run_sums(mask: Array, values: Array) -> Array:
 
 
 def roll_of_session(session: str) -> int:
-    """The minute at which a trading day begins, counted from its own midnight. It is negative for the evening before."""
+    """The minute at which a trading day begins, from its own midnight: negative for the evening before."""
     (opens, closes), *others = session_parts(session)
     if others:
         return roll_of(session_mask(session)) or 0

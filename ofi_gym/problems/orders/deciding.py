@@ -7,7 +7,8 @@ import numpy as np
 
 from ofi_gym.engine.evaluating.policies import as_predict, fitted_to
 from ofi_gym.engine.problem.codec import Codec
-from ofi_gym.problems.orders import fills
+from ofi_gym.problems import recorded
+from ofi_gym.problems.orders import ENV_ID, fills
 from ofi_gym.problems.orders.columns import scales_with
 from ofi_gym.problems.orders.problem import ASSUMPTIONS, OrdersProblem
 from ofi_gym.problems.orders.tables import Tables
@@ -19,12 +20,7 @@ Decide = Callable[[Tables, fills.State, Any], tuple[Array, Any]]
 
 def made_for(policy: Any) -> OrdersProblem | None:
     """The problem that a baseline or a saved run was made for."""
-    codec = getattr(policy, "codec", None)
-    if not isinstance(codec, Codec):
-        return None
-    if not isinstance(codec.problem, OrdersProblem):
-        raise ValueError(f"{policy!r} was not made for orders on bars. Train one with --env OFIOrders-v0.")
-    return codec.problem
+    return recorded.problem_of(policy, OrdersProblem, "bars", ENV_ID)
 
 
 def other_assumptions(policy: Any, problem: OrdersProblem, bar_minutes: float, session: str | None) -> str:
@@ -45,7 +41,12 @@ def decider(policy: Any, problem: OrdersProblem) -> Decide:
     names = [column.name for column in scales.columns]
     observe = fills.observe_with_extra if problem.extra else fills.observe
     if hasattr(policy, "shares"):  # a baseline, which need not lose digits to float32
-        return lambda tables, state, _: (policy.shares(dict(zip(names, observe(tables, state), strict=True))), None)
+
+        def by_formula(tables: Tables, state: fills.State, memory: Any) -> tuple[Array, None]:
+            view = dict(zip(names, observe(tables, state), strict=True))
+            return policy.shares(view | {"market_volume": state.market_volume}), None
+
+        return by_formula
     codec = policy.codec if own else Codec(problem, True, scales)
     # In float32 a network rounds by the size of its batch, and an `Executor` has a batch of one.
     predict = as_predict(fitted_to(policy.in_float64() if hasattr(policy, "in_float64") else policy, codec))

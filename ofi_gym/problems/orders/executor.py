@@ -10,23 +10,25 @@ import numpy as np
 from ofi_gym import checks
 from ofi_gym.market import clock
 from ofi_gym.market.bars import LONG_WINDOW, NUMBERS, PRICES, Bars
-from ofi_gym.market.history import DAYS
+from ofi_gym.market.calendar import within
+from ofi_gym.market.calendar.days import DAYS
 from ofi_gym.market.orders import Orders
+from ofi_gym.problems import recorded
 from ofi_gym.problems.orders import fills
-from ofi_gym.problems.orders.book import Book, make_tables
 from ofi_gym.problems.orders.deciding import decider, made_for, other_assumptions
+from ofi_gym.problems.orders.layout import Layout, make_tables
 from ofi_gym.problems.orders.problem import OrdersProblem
 from ofi_gym.problems.orders.selection import fitted_to
 from ofi_gym.problems.orders.tables import Tables, bar_at, order_at
 
-_SIDES = {"buy": 1, "sell": -1, "1": 1, "-1": -1}
+_DAYS_KEPT = DAYS + 10  # where the earliest of 20 days begins is learnt from the days before it
 
 
 class Executor:
     """Gives the child orders of one parent order, with the code and the digits of a backtest.
 
     `policy` is a saved run, a baseline, or anything that `evaluate` takes. `order` is one of `Orders`, or a
-    mapping with start, end, side and quantity. `history` is the bars so far: 22 days are enough, and any from
+    mapping with start, end, side and quantity. `history` is the bars so far: 30 days are enough, and any from
     the order's start on are ignored. `keywords` are those of OFIOrders-v0.
     """
 
@@ -37,14 +39,14 @@ class Executor:
         own = made_for(policy)
         keywords = ({"extra": own.extra} if own else {}) | keywords
         self.problem = OrdersProblem(data=history, **keywords)
-        self._bars = history = fitted_to(history, self.problem)
-        self.order = _one_order(order, history.timezone)
+        self._bars = history = fitted_to(recorded.of_symbol([history], None, self.problem.extra)[0], self.problem)
+        self.order = recorded.one_order(order, history.timezone)
         if differences := other_assumptions(policy, self.problem, history.minutes, history.session):
             warnings.warn(f"This policy was trained with {differences}.", stacklevel=2)
         self._decide = decider(policy, self.problem)
         stop = int(np.searchsorted(history.times, self.order.start[0]))
-        days = np.unique(history.dates[:stop])
-        first = int(np.searchsorted(history.dates, days[-DAYS - 3])) if len(days) > DAYS + 3 else 0
+        days = np.unique(history.dates[:stop][history.volume[:stop] > 0])
+        first = int(np.searchsorted(history.dates, days[-_DAYS_KEPT])) if len(days) > _DAYS_KEPT else 0
         self._times = history.times[max(first - 2 * LONG_WINDOW, 0) : stop]
         columns = {name: getattr(history, name) for name in NUMBERS} | {
             name: history.extra[name] for name in self.problem.extra
@@ -84,10 +86,12 @@ class Executor:
         tables, state = self._laid_out(coming)
         # The policy's memory moves on only when the bar closes, so asking twice does no harm.
         self._asked = self._decide(tables, state, copy.deepcopy(self._memory))
-        return float(fills.child_order(order_at(tables, state.order), state.filled, self._asked[0])[0])
+        return float(fills.child_order(tables, order_at(tables, state.order), state, state.filled, self._asked[0])[0])
 
     def _in_session(self, time: np.datetime64) -> bool:
-        return bool(clock.trading_days(np.array([time]), self._bars.timezone, self._bars.session)[2][0])
+        bars = self._bars
+        exchange = None if bars.calendar.is_daily else bars.exchange
+        return bool(within(np.array([time]), bars.timezone, bars.session, exchange)[0])
 
     def _coming(self, at: Any) -> np.datetime64:
         length, start = self._bars.length, self.order.start[0]
@@ -129,12 +133,13 @@ class Executor:
         if not len(times) or time > times[-1]:
             times = np.append(times, time)
             columns = {name: np.append(values, float(name in PRICES)) for name, values in columns.items()}
-        book = Book(self._as_bars(times, columns), self.order, self.problem)
-        if not (self.problem.daily_volume or self.problem.transient_bps == 0 or book.history.daily_volume[book.day]):
+        layout = Layout(self._as_bars(times, columns), self.order, self.problem)
+        needs_volume = self.problem.daily_volume is None and self.problem.transient_bps != 0
+        if needs_volume and not layout.history.daily_volume[layout.day]:
             raise ValueError(
-                "The history has no earlier day to take a daily volume from. Add one, or set daily_volume."
+                "The history has no full earlier day to take a daily volume from. Add one, or set daily_volume."
             )
-        tables, row = make_tables([book]), np.zeros(1)
+        tables, row = make_tables([layout]), np.zeros(1)
         return tables, fills.facing(tables, order_at(tables, row), self._state, row + len(times) - 1)
 
     def _with_fills(self, tables: Tables, state: fills.State, filled: float) -> fills.State:
@@ -151,17 +156,3 @@ class Executor:
         total = fills.rounded_up(order, np.array([filled]))
         self._state = fills.advanced(order, bar, state, shares, total, state.twap_filled, state.twap_impact)
         self._asked = None
-
-
-def _one_order(order: Orders | Mapping[str, Any], timezone: str) -> Orders:
-    if not isinstance(order, Orders):
-        if missing := [name for name in ("start", "end", "side", "quantity") if name not in order]:
-            raise ValueError(f"The order has no {', '.join(missing)}.")
-        side = _SIDES.get(str(order["side"]).strip().lower().removesuffix(".0"))
-        if side is None:
-            raise checks.unknown("side", order["side"], ["buy", "sell"])
-        start, end = (np.array(clock.moment(order[name], timezone)) for name in ("start", "end"))
-        order = Orders(np.array("1"), start, end, np.array(side), order["quantity"])
-    if len(order) != 1:
-        raise ValueError(f"An Executor works one order, not {len(order):,}. Pick one with orders[k].")
-    return order.in_utc(timezone)

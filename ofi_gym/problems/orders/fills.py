@@ -11,9 +11,10 @@ from ofi_gym.engine.compiling.jit import inline
 from ofi_gym.engine.compiling.maths import where
 from ofi_gym.engine.problem.protocol import Step
 from ofi_gym.engine.simulating.noise import uniform
-from ofi_gym.problems.orders.tables import Bar, Order, Tables, bar_at, order_at, share_by
+from ofi_gym.problems.orders.tables import Bar, Order, Tables, bar_at, order_at, pace_at
 
 DUST = 1e-12  # of an order: what rounding leaves
+_ACTION_ROUNDING = 1e-6  # of an order: what an action in float32 may fall short by
 
 
 class State(NamedTuple):
@@ -28,6 +29,7 @@ class State(NamedTuple):
     twap_filled: Any
     twap_impact: Any
     steady: Any  # the backlog, and the coming bar's even share of the rest
+    market_volume: Any  # of the order's finished bars, as a multiple of the order
 
 
 class Trade(NamedTuple):
@@ -41,6 +43,7 @@ class Trade(NamedTuple):
     impact_cost: Any
     timing_cost: Any
     unfilled_cost: Any
+    fee_cost: Any
     risk_cost: Any
 
 
@@ -59,7 +62,7 @@ def most(a: Any, b: Any) -> Any:
 def untouched(row: Any) -> State:
     """The order in `row`, before it faces a bar."""
     zero = 0.0 * row
-    return State(zero + 1, zero, zero, zero, zero, zero + 1, row, zero, zero, zero, zero)
+    return State(zero + 1, zero, zero, zero, zero, zero + 1, row, zero, zero, zero, zero, zero)
 
 
 @inline
@@ -76,11 +79,12 @@ def start(tables: Tables, key: Any) -> State:
 @inline
 def facing(tables: Tables, order: Order, state: State, row: Any) -> State:
     """The state as the bar in `row` is about to open."""
-    left, impact, move, filled, backlog, line_before, number, _, twap_filled, twap_impact, _ = state
-    line = most(order.deadline - bar_at(tables, row).clock - order.bar_length, 0.0) * order.per_duration
+    left, impact, move, filled, backlog, line_before, number, _, twap_filled, twap_impact, _, volume = state
+    pace = pace_at(tables, order, row)
+    line = most(order.deadline - pace.clock - pace.span, 0.0) * order.per_duration
     kept = least(line / most(line_before, DUST), 1.0)
     steady = least(most(left - (left - backlog) * kept, 0.0), left)
-    return State(left, impact, move, filled, backlog, line, number, row, twap_filled, twap_impact, steady)
+    return State(left, impact, move, filled, backlog, line, number, row, twap_filled, twap_impact, steady, volume)
 
 
 @inline
@@ -90,8 +94,31 @@ def next_row(order: Order, state: State) -> Any:
 
 
 @inline
-def child_order(order: Order, filled: Any, share: Any) -> Any:
+def wanted(order: Order, filled: Any, share: Any) -> Any:
     return least(most(share, 0.0) * order.quantity, order.quantity - filled)
+
+
+@inline
+def whole_lots(tables: Tables, quantity: Any) -> Any:
+    return np.floor(quantity / tables.lot_size + 1e-9) * tables.lot_size
+
+
+@inline
+def child_order(tables: Tables, order: Order, state: Any, filled: Any, share: Any) -> Any:
+    """Nothing while the market is closed. With lots, it is rounded down, unless it is all that is left."""
+    child = wanted(order, filled, share)
+    if tables.lot_size:
+        child = child + least(_ACTION_ROUNDING * order.quantity, 0.01 * tables.lot_size)
+        child = where(child < order.quantity - filled, whole_lots(tables, child), order.quantity - filled)
+    return where(pace_at(tables, order, state.bar).span > 0, child, 0.0)
+
+
+@inline
+def fill_of(tables: Tables, child: Any, volume: Any) -> Any:
+    cap = tables.max_participation * volume
+    if tables.lot_size:
+        return where(child <= cap, child, least(child, whole_lots(tables, cap)))
+    return least(child, cap)
 
 
 @inline
@@ -112,18 +139,20 @@ def move_to(order: Order, price: Any) -> Any:
 @inline
 def trade(tables: Tables, order: Order, bar: Bar, state: State, filled: Any, impact: Any, share: Any) -> Trade:
     """`bar` is the row after the one that the state faces."""
-    fill = least(child_order(order, filled, share), tables.max_participation * bar.traded_volume)
+    fill = fill_of(tables, child_order(tables, order, state, filled, share), bar.traded_volume)
     pressure = order.temporary * fill / most(bar.traded_volume, 1e-300) + impact + order.push * fill / 2
     now_filled = rounded_up(order, filled + fill)
     impact = lingering(order, impact, filled, now_filled)
     rest, per_value = order.quantity - now_filled, order.per_quantity * order.per_arrival
     left, unfilled_cost = rest * order.per_quantity, 0.0 * rest
-    risk_cost = tables.risk_aversion * order.variance * left * left
+    value = fill * bar.traded_price * per_value
+    fee_cost, risk_cost = value * tables.fee, tables.risk_aversion * order.variance * left * left
     if not tables.quick:
         ends = state.bar >= order.last
         rest_markup = order.temporary * (2 * tables.max_participation + rest / order.mean_volume)
-        rest_markup = tables.half_spread + rest_markup + impact + order.push * rest / 2
-        unfilled_cost = where(ends, rest * bar.traded_close * per_value * rest_markup, 0.0)
+        rest_markup = least(tables.half_spread + rest_markup + impact + order.push * rest / 2, tables.max_rest)
+        rest_value = where(ends, rest * bar.traded_close * per_value, 0.0)
+        unfilled_cost, fee_cost = rest_value * rest_markup, fee_cost + rest_value * tables.fee
         risk_cost = where(ends, 0.0, risk_cost)
     # Marking what is left to each close puts the price's move into the step that bore it.
     timing = fill * (move_to(order, bar.traded_price) - state.move) + rest * (
@@ -133,11 +162,12 @@ def trade(tables: Tables, order: Order, bar: Bar, state: State, filled: Any, imp
         now_filled,
         impact,
         fill,
-        tables.half_spread + pressure,
-        fill * bar.traded_price * per_value * tables.half_spread,
-        fill * bar.traded_price * per_value * pressure,
+        tables.half_spread + pressure + tables.fee,
+        value * tables.half_spread,
+        value * pressure,
         tables.timing_weight * timing * order.per_quantity,
         unfilled_cost,
+        fee_cost,
         risk_cost,
     )
 
@@ -147,7 +177,7 @@ def advanced(
     order: Order, bar: Bar, state: State, share: Any, filled: Any, twap_filled: Any, twap_impact: Any
 ) -> State:
     """The state at the bar's close, once the child order `share` has brought the total to `filled`."""
-    missed = child_order(order, state.filled, share) - (filled - state.filled)
+    missed = wanted(order, state.filled, share) - (filled - state.filled)
     return State(
         (order.quantity - filled) * order.per_quantity,
         lingering(order, state.impact, state.filled, filled),
@@ -160,6 +190,7 @@ def advanced(
         twap_filled,
         twap_impact,
         state.steady,
+        state.market_volume + bar.traded_volume * order.per_quantity,
     )
 
 
@@ -179,10 +210,19 @@ def step_of(tables: Tables, order: Order, state: Any, share: Any) -> Step:
         twap = trade(tables, order, bar, state, state.twap_filled, state.twap_impact, behind)
         twap_filled, twap_impact = twap.filled, twap.impact
         credit = -(twap.spread_cost + twap.impact_cost + twap.timing_cost + twap.unfilled_cost + twap.risk_cost)
+        credit -= twap.fee_cost
     closed = advanced(order, bar, state, share, ours.filled, twap_filled, twap_impact)
     return Step(
         facing(tables, order, closed, row),
-        (ours.spread_cost, ours.impact_cost, ours.timing_cost, ours.unfilled_cost, ours.risk_cost, credit),
+        (
+            ours.spread_cost,
+            ours.impact_cost,
+            ours.timing_cost,
+            ours.unfilled_cost,
+            ours.risk_cost,
+            credit,
+            ours.fee_cost,
+        ),
         (state.bar >= order.last) | (least(ours.filled, twap_filled) >= order.quantity),
         1.0,
     )
@@ -195,19 +235,16 @@ def observe(tables: Tables, state: State) -> tuple[Any, ...]:
 
 @inline
 def values_of(tables: Tables, order: Order, state: Any) -> tuple[Any, ...]:
-    bar = bar_at(tables, state.bar)
-    share = bar.share
-    if tables.several_days:
-        share = where(order.profile < 0, share, share_by(tables.profiles, most(order.profile, 0.0), bar.minute))
-    to_come = (order.end_day - bar.day) + (order.end_share - share)
-    time_left = least(most(order.deadline - bar.clock, 0.0) * order.per_duration, 1.0)
+    bar, pace = bar_at(tables, state.bar), pace_at(tables, order, state.bar)
+    to_come = order.end_share - pace.share
+    time_left = least(most(order.deadline - pace.clock, 0.0) * order.per_duration, 1.0)
     lead = state.line - least(most(to_come * order.per_volume, 0.0), 1.0)
     return (
         state.left,
         state.steady,
         time_left,
         state.left - time_left,
-        order.bar_length * order.per_duration,
+        where(pace.span > 0, pace.span, order.bar_length) * order.per_duration,
         state.impact,
         order.size,
         order.expected_impact,

@@ -1,4 +1,4 @@
-"""Run a policy through every order of a book once, and keep its child orders."""
+"""Run a policy through every order once, and keep its child orders."""
 
 from typing import NamedTuple
 
@@ -14,7 +14,7 @@ _LANES = 2048
 
 
 class Replay(NamedTuple):
-    """`costs` has a row each for spread, impact, timing and the unfilled rest, in basis points.
+    """`costs` has a row each for spread, impact, timing, the unfilled rest and fees, in basis points.
 
     `child`, `fill` and `price` have an entry for each bar of each order, order after order.
     """
@@ -40,7 +40,7 @@ def replay(tables: Tables, decide: Decide, keep_children: bool = True) -> Replay
     tables = tables._replace(timing_weight=1.0, against_twap=False)
     begins = offsets(tables)
     result = Replay(
-        np.zeros(tables.n_orders), np.zeros((4, tables.n_orders)), *np.zeros((3, begins[-1] * keep_children))
+        np.zeros(tables.n_orders), np.zeros((5, tables.n_orders)), *np.zeros((3, begins[-1] * keep_children))
     )
     # A batch runs for as long as its longest order, so like goes with like.
     kinds = np.log2(np.diff(begins)).astype(int)
@@ -54,18 +54,18 @@ def replay(tables: Tables, decide: Decide, keep_children: bool = True) -> Replay
 def _run(tables: Tables, decide: Decide, lanes: Array, result: Replay, places: Array | None) -> None:
     order = order_at(tables, lanes)
     state, memory, running = fills.begin(tables, lanes.astype(float)), None, np.ones(len(lanes), bool)
-    costs = np.zeros((4, len(lanes)))
+    costs = np.zeros((5, len(lanes)))
     while running.any():
         shares, memory = decide(tables, state, memory)
         if places is not None:
             bar = bar_at(tables, fills.next_row(order, state))
             trade = fills.trade(tables, order, bar, state, state.filled, state.impact, shares)
             here = (places + state.bar - order.first)[running].astype(np.int64)
-            result.child[here] = fills.child_order(order, state.filled, shares)[running]
+            result.child[here] = fills.child_order(tables, order, state, state.filled, shares)[running]
             result.fill[here] = trade.fill[running]
             result.price[here] = (bar.traded_price * (1 + order.side * trade.markup / 1e4))[running]
         state, parts, done, _ = fills.step(tables, state, shares, None)
-        costs += np.where(running, parts[:4], 0.0)
+        costs += np.where(running, [*parts[:4], parts[-1]], 0.0)
         result.filled[lanes[running & done]] = state.filled[running & done]
         running &= ~done
     result.costs[:, lanes] = costs

@@ -11,13 +11,20 @@ from ofi_gym.problems.orders.prefetch import prefetch
 Array = np.ndarray
 
 
-class Bar(NamedTuple):
-    """What is known as a bar opens. Its own price and volume come in the next row."""
+class Pace(NamedTuple):
+    """Where a bar lies in trading time, which is in microseconds, and in the volume that is expected."""
 
-    clock: Any  # in microseconds of trading time
-    day: Any  # counts trading days
-    minute: Any  # of its close, since the day's opening
-    share: Any  # of a day's volume, expected by then
+    clock: Any
+    span: Any  # 0 if the market is known to be closed
+    share: Any  # of a day's volume, by the bar's close
+
+
+class Bar(NamedTuple):
+    """What is known as a bar opens, beginning with its `Pace`. Its own price and volume come in the next row."""
+
+    clock: Any
+    span: Any
+    share: Any
     expected_volume: Any
     last_volume: Any
     recent_volume: Any
@@ -40,23 +47,22 @@ class Order(NamedTuple):
     per_quantity: Any
     deadline: Any  # on the bars' clock
     per_duration: Any
-    bar_length: Any
+    bar_length: Any  # in trading time
     kept: Any  # the share of our impact that outlasts a bar
     temporary: Any
     push: Any  # basis points for each unit filled
     size: Any
     expected_impact: Any
     volatility: Any
-    profile: Any  # for an order of several days, where its first day's row of `Tables.profiles` begins. Else −1
-    end_day: Any
-    end_share: Any  # of a day's volume, by the deadline's time of day
+    pace: Any  # for an order of several days, its first bar's row of `Tables.paces`. Else −1
+    end_share: Any  # of a day's volume, by the deadline
     per_volume: Any  # 1/(expected volume, in days), or 0 with no profile
     variance: Any  # of a bar's return
     first: Any
     mean_volume: Any
 
 
-_BAR_WIDTH, _ORDER_WIDTH = len(Bar._fields), len(Order._fields)
+_PACE_WIDTH, _BAR_WIDTH, _ORDER_WIDTH = len(Pace._fields), len(Bar._fields), len(Order._fields)
 
 
 class Tables(NamedTuple):
@@ -64,11 +70,14 @@ class Tables(NamedTuple):
 
     bars: Array
     orders: Array
-    profiles: Array
+    paces: Array
     extra: Array
     n_orders: int
     half_spread: float
+    fee: float
     max_participation: float
+    max_rest: float
+    lot_size: float
     timing_weight: float
     risk_aversion: float
     against_twap: bool
@@ -82,14 +91,14 @@ def bar_at(tables: Tables, row: Any) -> Bar:
     # fmt: off
     return Bar(
         t[k], t[k + 1], t[k + 2], t[k + 3], t[k + 4], t[k + 5], t[k + 6], t[k + 7], t[k + 8], t[k + 9], t[k + 10],
-        t[k + 11], t[k + 12], t[k + 13],
+        t[k + 11], t[k + 12],
     )
     # fmt: on
 
 
 @inline
 def prefetch_bar(tables: Tables, bar: Any) -> None:
-    for entry in (5, _BAR_WIDTH - 1):
+    for entry in (4, _BAR_WIDTH - 1):
         prefetch(tables.bars, np.int64(bar) * _BAR_WIDTH + entry)
 
 
@@ -99,14 +108,19 @@ def order_at(tables: Tables, row: Any) -> Order:
     # fmt: off
     return Order(
         t[k], t[k + 1], t[k + 2], t[k + 3], t[k + 4], t[k + 5], t[k + 6], t[k + 7], t[k + 8], t[k + 9], t[k + 10],
-        t[k + 11], t[k + 12], t[k + 13], t[k + 14], t[k + 15], t[k + 16], t[k + 17], t[k + 18], t[k + 19], t[k + 20],
+        t[k + 11], t[k + 12], t[k + 13], t[k + 14], t[k + 15], t[k + 16], t[k + 17], t[k + 18], t[k + 19],
     )
     # fmt: on
 
 
 @inline
-def share_by(profiles: Array, row_start: Any, minute: Any) -> Any:
-    """The share of a day's volume that is expected by a minute of it, which is at most 1,440."""
-    whole = np.int64(where(minute < 1439, minute, 1439.0))
-    k = np.int64(row_start) + whole
-    return profiles[k] + (minute - whole) * (profiles[k + 1] - profiles[k])
+def pace_at(tables: Tables, order: Order, row: Any) -> Pace:
+    """As the order's first day foresaw it. After the order's last bar, nothing is left to come."""
+    bar = bar_at(tables, row)
+    clock, span, share = bar.clock, bar.span, bar.share
+    if tables.several_days:
+        own = (order.pace >= 0) & (row <= order.last)
+        t, k = tables.paces, np.int64(where(own, order.pace + row - order.first, 0.0)) * _PACE_WIDTH
+        clock, span, share = where(own, t[k], clock), where(own, t[k + 1], span), where(own, t[k + 2], share)
+    over = row > order.last
+    return Pace(where(over, order.deadline, clock), span, where(over, order.end_share, share))

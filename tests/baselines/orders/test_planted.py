@@ -18,7 +18,7 @@ MARKET = IMPACT | {"split": "all"}
 def test_the_best_policy_attains_the_value_of_its_recursion():
     tables = make_problem(ORDERS, data=synthetic_bars(400, 0, 0.05), order_every=60, **MARKET).tables
     plain, signalled = (planted_optimum(tables, signal_bps) for signal_bps in (0, 0.05))
-    spread, impact, _, unfilled = replay(tables, plain.decide).costs
+    spread, impact, _, unfilled, _ = replay(tables, plain.decide).costs
     # The price's own drift over an hour, 0.3%, weighs on the costs without a bias.
     assert_mean(spread + impact + unfilled - plain.least_shortfall, 0)
     assert (signalled.least_shortfall < plain.least_shortfall).all()

@@ -1,8 +1,11 @@
 import csv
 import json
+from pathlib import Path
 
 import numpy as np
+import polars as pl
 import pytest
+from polars.testing import assert_frame_equal
 
 from helpers import Z
 from ofi_bench.backtest import backtest, saving
@@ -21,7 +24,7 @@ def test_with_no_data_the_market_is_made_up_and_shows_no_gain_from_timing(cli, t
     document = cli("backtest", "--out", "report", "--json").json
     assert document["made_up"] and "made up" in document["warnings"][0]
     assert [policy["name"] for policy in document["policies"]] == [*BASELINES, "hindsight"]
-    assert document["gains_from_timing"] == [] and document["policies"][1]["against_twap"]["cost"]["distinguishable"]
+    assert document["gains_from_timing"] == [] and document["policies"][2]["against_twap"]["cost"]["distinguishable"]
     assert document == json.loads((tmp_path / "report" / "results.json").read_text())
     page = (tmp_path / "report" / "report.html").read_text(encoding="utf-8")
     assert all(words in page for words in ("made-up market", "not attainable", "No policy shows a gain from timing"))
@@ -152,6 +155,21 @@ def test_symbols_give_the_same_results_on_a_cluster(tmp_path):
     with LocalCluster(n_workers=2, threads_per_worker=1, processes=False, **options) as cluster:
         there = backtest(data, scheduler=cluster.scheduler_address)
     assert there.orders.equals(backtest(data).orders) and set(there.orders["symbol"]) == set(data)
+
+
+def test_a_released_run_acts_as_it_did_and_the_files_keep_their_form(tmp_path):
+    stored = Path(__file__).parents[2] / "stored" / "orders-1"
+    starts = ["2024-01-08T10:00", "2024-01-05T15:55", "2024-01-09T12:00:30"]
+    ends = ["2024-01-08T10:06", "2024-01-08T09:34", "2024-01-09T12:05"]
+    orders = Orders(["day", "overnight", "large"], starts, ends, [1, -1, 1], [500, 900, 4000])
+    backtest(synthetic_bars(6, signal_bps=1), orders, {"vwap": "vwap", "run": stored / "run"}).save(tmp_path)
+    for name in ("orders.csv", "children.csv"):
+        then, now = (pl.read_csv(folder / name) for folder in (stored / "report", tmp_path))
+        assert_frame_equal(now[:, : then.width], then, abs_tol=1e-6)
+    then, now = (json.loads((folder / "results.json").read_text()) for folder in (stored / "report", tmp_path))
+    assert then["format"] == now["format"] and then.keys() <= now.keys()
+    for old, new in zip(then["policies"], now["policies"], strict=True):
+        assert old.keys() <= new.keys() and new["shortfall_bps"] == pytest.approx(old["shortfall_bps"])
 
 
 def test_real_bars(samples):

@@ -30,7 +30,7 @@ def by_hand(order, ask):
         trades.append((fill, min(max(price, bars.low[k]), bars.high[k]), markup))
         left, lingering = left - fill, (lingering + push) * 2 ** (-1 / 10)
     markup = 1 + 100 * (0.5 + left / bars.volume.mean()) + lingering + 50 * left / one_percent / 2
-    sizes, prices, markups = np.array([*trades, (left, bars.close[-1], markup)]).T
+    sizes, prices, markups = np.array([*trades, (left, bars.close[-1], min(markup, 1000))]).T
     paid = sizes @ (prices * (1 + side * markups / 1e4)) / quantity
     return (
         quantity - left,
@@ -87,6 +87,22 @@ def test_training_and_backtest_agree(result):
     assert returns(Remembering(), reward="cost") == pytest.approx(-cost, abs=1e-9)
     assert returns(Remembering(), against_twap=True) == pytest.approx(twap - shortfall, abs=1e-9)
     assert returns(Zero()) == pytest.approx(-twap, abs=1e-9), "the zero action is TWAP"
+
+
+def test_fees_and_lots_are_alike_in_training_and_backtest(result):
+    plain, charged = (
+        result.orders.filter(policy="twap"),
+        backtest(BARS, PARENTS, ["twap"], fee_bps=1.5, **IMPACT).orders,
+    )
+    assert (charged["cost_bps"] - plain["cost_bps"]).to_numpy() == pytest.approx(charged["fee_bps"].to_numpy())
+    assert charged["fee_bps"].to_numpy() == pytest.approx(1.5, rel=0.01)
+    keywords = {"fee_bps": 1.5, "lot_size": 100}
+    in_lots = backtest(BARS, PARENTS, ["twap", "hindsight"], **IMPACT | keywords)
+    assert returns(Zero(), **keywords) == pytest.approx(-figures(in_lots, "twap", "shortfall_bps")[:, 0], abs=1e-9)
+    assert (figures(in_lots, "hindsight", "cost_bps") <= figures(in_lots, "twap", "cost_bps") + 1e-9).all()
+    for k, fills in in_lots.children.filter(policy="twap").group_by("id").agg("fill").iter_rows():
+        assert not np.any(np.mod(fills[:-1], 100))
+        assert fills[-1] % 100 == 0 or sum(fills) == pytest.approx(PARENTS.quantity[int(k)])
 
 
 @pytest.mark.parametrize("name", BASELINES)

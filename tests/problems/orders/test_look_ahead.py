@@ -11,8 +11,9 @@ import pytest
 import ofi_baselines
 from ofi_bench.backtest import backtest
 from ofi_gym import Executor
+from ofi_gym.market.bars import Bars
 from ofi_gym.market.orders import Orders, generate_orders
-from order_helpers import BASELINES, ORDERS, Remembering, rough_bars, some_orders
+from order_helpers import BASELINES, ORDERS, Remembering, flat_market, rough_bars, some_orders
 
 
 def with_signal(bars):
@@ -90,6 +91,24 @@ def test_the_executor_gives_the_backtests_child_orders_exactly():
     for k, (name, policy) in enumerate(policies.items()):
         assert_executor_agrees(policy, orders[k % 4], bars, result, name)
     assert_executor_agrees(Remembering(), OVERNIGHT, BARS, backtest(BARS, OVERNIGHT, [Remembering()]), "Remembering")
+
+
+def test_the_executor_keeps_to_lots_as_the_backtest_does():
+    keywords = {"lot_size": 100, "fee_bps": 1}
+    result = backtest(BARS, WITHIN_A_DAY, [Remembering()], **keywords)
+    assert_executor_agrees(Remembering(), WITHIN_A_DAY, BARS, result, "Remembering", **keywords)
+    assert (result.children["child"] % 100 == 0).all()
+
+
+def test_a_change_of_hours_changes_no_child_order_before_it():
+    """The order runs over a night, after which the market keeps other hours."""
+    order, change = Orders("a", "2024-03-13T10:00", "2024-03-18T11:00", 1, 3000), np.datetime64("2024-03-13T14:00")
+    ours, other = flat_market([(9.5, 11.5), (13, 15)]), flat_market([(8, 12), (14, 23)])
+    times = np.append(ours.times[ours.times < change], other.times[other.times >= change])
+    theirs = Bars(times, *np.full((4, len(times)), 50.0), np.full(len(times), 1000.0))
+    ours, theirs = (backtest(bars, order, ["vwap", Remembering()]).children for bars in (ours, theirs))
+    before = pl.col("time").dt.replace_time_zone(None) <= change.item()
+    assert ours.filter(before).equals(theirs.filter(before)) and not ours.equals(theirs)
 
 
 def test_a_run_with_memory_acts_alike_in_the_executor(tmp_path):

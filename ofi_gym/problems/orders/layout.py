@@ -6,12 +6,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ofi_gym.market import clock
 from ofi_gym.market.bars import LONG_WINDOW, Bars, ratio, trailing_sum
-from ofi_gym.market.history import MINUTES_A_DAY, History
+from ofi_gym.market.calendar.sessions import MINUTES_A_DAY
+from ofi_gym.market.history import History
 from ofi_gym.market.impact import Impact, estimate_impact
 from ofi_gym.market.orders import Orders
-from ofi_gym.problems.orders.tables import Bar, Order, Tables, share_by
+from ofi_gym.problems.orders.pacing import Pacing, pace
+from ofi_gym.problems.orders.tables import Bar, Order, Pace, Tables
 
 if TYPE_CHECKING:
     from ofi_gym.problems.orders.problem import OrdersProblem
@@ -21,7 +22,6 @@ Array = np.ndarray
 RECENT = 16  # bars
 # Where impact is neither set nor can be estimated. The report says so.
 ASSUMED_BPS = {"temporary": 100.0, "transient": 50.0}
-_EPOCH = np.datetime64("1970-01-01")
 _MICROSECONDS_A_MINUTE = 60e6
 
 
@@ -34,17 +34,31 @@ def _against(volume: Array, usual: Array) -> Array:
     return ratio(volume - usual, volume + usual)
 
 
+def _in_hours(bars: Bars) -> Array:
+    """Whether each bar lies in the hours that were known as its day began."""
+    by_day = np.split(bars.times, bars.calendar.starts[1:-1])
+    lines = map(bars.calendar.timeline, range(len(by_day)))
+    return np.concatenate(
+        [line.elapsed(times + bars.length) > line.elapsed(times) for line, times in zip(lines, by_day, strict=True)]
+    )
+
+
 def reasons_against(bars: Bars, orders: Orders, problem: "OrdersProblem") -> Array:
     """For each order, why these bars do not cover it, or "" if they do."""
     first, stop = np.searchsorted(bars.times, [orders.start, orders.end])
     traded = np.append(0, np.cumsum(bars.volume > 0))
+    in_hours = np.append(0, np.cumsum(_in_hours(bars) & (bars.volume > 0)))
     history = History(bars)
     unknown_volume = history.daily_volume[history.day[np.minimum(first, len(bars) - 1)]] == 0
+    jumps = bars.jumps[bars.dates[bars.jumps] != bars.dates[bars.jumps + 1]]
     reasons = {
         "it starts before the data does": orders.start <= bars.times[0] - bars.length,
         "it ends after the data does": orders.end > bars.times[-1] + bars.length,
         "no bar opens between its start and its end": first == stop,
         "its bars have no volume": traded[first] == traded[stop],
+        "it trades only outside the hours that earlier days showed": in_hours[first] == in_hours[stop],
+        "it runs across a jump in the price that looks like a split": np.searchsorted(jumps, first)
+        < np.searchsorted(jumps, stop - 1),
         "no earlier day gives a daily volume: add earlier bars, or set daily_volume": unknown_volume
         & (problem.daily_volume is None and problem.transient_bps != 0),
     }
@@ -52,7 +66,7 @@ def reasons_against(bars: Bars, orders: Orders, problem: "OrdersProblem") -> Arr
 
 
 @dataclass(frozen=True, eq=False)
-class Book:
+class Layout:
     """`orders` are in UTC, and each has a bar. `order` and `bar_rows` give the tables' columns."""
 
     bars: Bars
@@ -68,12 +82,16 @@ class Book:
         return estimate_impact(self.bars, self.problem.daily_volume)
 
     @cached_property
-    def profile(self) -> Array:
-        return self.history.profile.ravel()
-
-    @cached_property
     def first(self) -> Array:
         return np.searchsorted(self.bars.times, self.orders.start)
+
+    @cached_property
+    def last(self) -> Array:
+        return np.searchsorted(self.bars.times, self.orders.end) - 1
+
+    @cached_property
+    def pacing(self) -> Pacing:
+        return pace(self.history, self.orders, self.first, self.last)
 
     @property
     def day(self) -> Array:
@@ -95,43 +113,23 @@ class Book:
 
     def total(self, values: Array) -> Array:
         """The sum of a column of the bars, over each order's bars."""
-        ends = np.searchsorted(self.bars.times, self.orders.end)
         # `reduceat` also sums from each end to the next start, which is long unless the starts are in order.
         by_start, sums = np.argsort(self.first), np.empty(len(self.orders))
-        edges = np.column_stack([self.first, ends])[by_start].ravel()
+        edges = np.column_stack([self.first, self.last + 1])[by_start].ravel()
         sums[by_start] = np.add.reduceat(np.append(values, 0.0), edges)[::2]
         return sums
-
-    def _when(self, times: Array, day: Array) -> tuple[Array, Array, Array]:
-        """The clock, the count of trading days, and the minute of the day, by the calendar known on `day`."""
-        bars, weekends = self.bars, self.history.weekends
-        opens, closes = clock.session_minutes(bars.session) if bars.session else (0, MINUTES_A_DAY)
-        length = ((closes - opens) % MINUTES_A_DAY or MINUTES_A_DAY) * _MICROSECONDS_A_MINUTE
-        dates, since, _ = clock.trading_days(times, bars.timezone, bars.session)
-
-        def days_between(early: Array, late: Array, every_day: Array) -> Array:
-            weekdays = np.busday_count(_EPOCH, late) - np.busday_count(_EPOCH, early)
-            return np.where(every_day, (late - early).astype(np.int64), weekdays)
-
-        numbers = np.append(0, np.cumsum(days_between(bars.days[:-1], bars.days[1:], weekends[1:])))
-        count = numbers[day] + days_between(bars.days[day], dates, weekends[day])
-        into_day = np.clip(since.astype(float), 0, length) * (weekends[day] | np.is_busday(dates))
-        ticks = count * length + into_day if bars.session else times.astype(float)
-        return ticks, count, into_day / _MICROSECONDS_A_MINUTE
 
     @cached_property
     def order(self) -> Order:
         bars, orders, problem, history, day = self.bars, self.orders, self.problem, self.history, self.day
-        last = np.searchsorted(bars.times, orders.end) - 1
-        (begins, first_day, first_minute), (deadline, end_day, end_minute) = (
-            self._when(times, day) for times in (orders.start, orders.end)
-        )
-        bar_length, profile = bars.length.astype(float), day * (MINUTES_A_DAY + 1)
-        duration = np.maximum(deadline - begins, 1.0)
+        pacing, last = self.pacing, self.last
+        days, which = np.unique(day, return_inverse=True)
+        open_minutes = np.array([bars.calendar.hours(each).daily.sum() for each in days])[which]
+        # A bar of a day or more covers only that day's hours.
+        bar_length = bars.length.astype(float) * np.where(bars.minutes < MINUTES_A_DAY, 1, open_minutes / MINUTES_A_DAY)
+        duration = np.maximum(pacing.deadline - pacing.begins, 1.0)
         steps = np.maximum(duration / bar_length, 1.0)
-        end_share = share_by(self.profile, profile, end_minute)
-        days_of_volume = (end_day - first_day) + (end_share - share_by(self.profile, profile, first_minute))
-        days_of_volume *= history.daily_volume[day] > 0
+        days_of_volume = pacing.end_share - pacing.first_share
 
         daily_volume = np.full(len(bars.days), problem.daily_volume or history.daily_volume)[day]
         by_time = duration / (MINUTES_A_DAY * _MICROSECONDS_A_MINUTE)
@@ -148,9 +146,9 @@ class Book:
             side=orders.side,
             quantity=orders.quantity,
             per_quantity=1 / orders.quantity,
-            deadline=deadline,
+            deadline=pacing.deadline,
             per_duration=1 / duration,
-            bar_length=np.full(len(orders), bar_length),
+            bar_length=bar_length,
             kept=np.full(len(orders), kept),
             temporary=temporary,
             push=push,
@@ -158,9 +156,8 @@ class Book:
             size=size,
             expected_impact=temporary * size + push * orders.quantity * _felt_share(kept, steps),
             volatility=np.sqrt(variance * steps),
-            profile=np.where(history.day[last] > day, profile, -1),
-            end_day=end_day,
-            end_share=end_share,
+            pace=pacing.place,
+            end_share=pacing.end_share,
             per_volume=ratio(1.0, days_of_volume),
         )
 
@@ -169,15 +166,11 @@ class Book:
         bars, day = self.bars, self.history.day
         rows = np.zeros((len(bars) + 1, len(Bar._fields)))
         row = Bar(*rows.T)
-        row.clock[:-1], row.day[:-1], minute = self._when(bars.times, day)
-        row.minute[:-1] = np.minimum(minute + bars.minutes, MINUTES_A_DAY)
-        row.clock[-1], row.day[-1] = row.clock[-2] + bars.length.astype(float), row.day[-2] + 1
+        rows[:-1, : len(Pace._fields)] = self.pacing.bars
         row.traded_price[1:], row.traded_close[1:], row.traded_volume[1:] = bars.price, bars.close, bars.volume
 
         usual = self.history.mean(bars.volume)[day]
-        early, late = (share_by(self.profile, day * (MINUTES_A_DAY + 1), each) for each in (minute, row.minute[:-1]))
-        row.share[:-1] = late
-        row.expected_volume[:-1] = _against((late - early) * self.history.daily_volume[day], usual)
+        row.expected_volume[:-1] = _against(self.pacing.bar_volume * self.history.daily_volume[day], usual)
         seen = np.minimum(np.arange(1, len(bars) + 1), LONG_WINDOW)
         usual = np.where(usual > 0, usual, trailing_sum(bars.volume, LONG_WINDOW) / seen)
         row.last_volume[1:] = _against(bars.volume, usual)
@@ -201,33 +194,35 @@ def _felt_share(kept: float, steps: Array) -> Array:
     return (np.array(felt) / lengths)[which]
 
 
-def order_rows(books: list[Book]) -> Array:
-    """The books' orders one after another, pointing into their bars and profiles laid end to end."""
-    rows, bars, profiles = [], 0, 0
-    for book in books:
-        order = book.order
-        profile = order.profile + profiles * (order.profile >= 0)
-        moved = order._replace(first=order.first + bars, last=order.last + bars, profile=profile)
-        rows.append(np.column_stack(moved))
-        bars, profiles = bars + len(book.bars) + 1, profiles + len(book.profile)
+def order_rows(layouts: list[Layout]) -> Array:
+    """All symbols' orders one after another, pointing into their bars and paces laid end to end."""
+    rows, bars, paces = [], 0, 0
+    for layout in layouts:
+        order = layout.order
+        pace = order.pace + paces * (order.pace >= 0)
+        rows.append(np.column_stack(order._replace(first=order.first + bars, last=order.last + bars, pace=pace)))
+        bars, paces = bars + len(layout.bars) + 1, paces + len(layout.pacing.later)
     return np.concatenate(rows).ravel()
 
 
-def make_tables(books: list[Book]) -> Tables:
+def make_tables(layouts: list[Layout]) -> Tables:
     def joined(parts: list[Any], axis: int = 0) -> Array:
         return parts[0] if len(parts) == 1 else np.concatenate(parts, axis)
 
-    problem, several_days = books[0].problem, any((book.order.profile >= 0).any() for book in books)
+    problem, paces = layouts[0].problem, joined([layout.pacing.later.ravel() for layout in layouts])
     return Tables(
-        joined([book.bar_rows().ravel() for book in books]),
-        order_rows(books),
-        joined([book.profile for book in books]) if several_days else np.zeros(0),
-        joined([book.extra_rows() for book in books], axis=1) if problem.extra else np.zeros(0),
-        sum(len(book.orders) for book in books),
-        problem.spread_bps / 2,
-        problem.max_participation,
-        float(problem.reward == "shortfall"),
-        problem.risk_aversion,
-        problem.against_twap,
-        float(several_days),
+        bars=joined([layout.bar_rows().ravel() for layout in layouts]),
+        orders=order_rows(layouts),
+        paces=paces,
+        extra=joined([layout.extra_rows() for layout in layouts], axis=1) if problem.extra else np.zeros(0),
+        n_orders=sum(len(layout.orders) for layout in layouts),
+        half_spread=problem.spread_bps / 2,
+        fee=problem.fee_bps,
+        max_participation=problem.max_participation,
+        max_rest=problem.max_rest_bps,
+        lot_size=problem.lot_size,
+        timing_weight=float(problem.reward == "shortfall"),
+        risk_aversion=problem.risk_aversion,
+        against_twap=problem.against_twap,
+        several_days=float(len(paces) > 0),
     )

@@ -1,0 +1,1 @@
+"""The backtest on bars: policies against TWAP, with an assumed impact."""

@@ -1,0 +1,58 @@
+"""Extended hours in which little trades. They are told after the fact, from all of the data."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from ofi_gym.market.calendar import Calendar, sessions
+from ofi_gym.market.calendar.days import local_minutes
+from ofi_gym.market.calendar.sessions import MINUTES_A_DAY, run_sums
+
+Array = np.ndarray
+
+_BLOCK, _THIN = 30, 0.2  # minutes, and of the volume that such a block usually has
+
+
+class ThinHours(NamedTuple):
+    """`thin` is a mask over the minutes of the clock, and `busy_session` the other hours as text."""
+
+    thin: Array
+    busy_session: str
+    timezone: str
+
+    @classmethod
+    def of(cls, calendar: Calendar, volume: Array) -> Self:
+        """`volume` is that of each of the calendar's times. Hours that the user gave are never called thin."""
+        slot = int(np.clip(calendar.length / np.timedelta64(1, "m"), 1, MINUTES_A_DAY))
+        minute = local_minutes(calendar.times, calendar.timezone) % MINUTES_A_DAY
+        opening = np.bincount(minute, volume, MINUTES_A_DAY)
+        profile = sum((np.roll(opening, later) for later in range(1, slot)), opening)
+        is_open = calendar.hours(len(calendar.days) - 1).daily if len(calendar.days) > 1 else _spanned(minute, slot)
+        if calendar.session or calendar.exchange or is_open.all():
+            return cls(np.zeros_like(is_open), "", calendar.timezone)
+        blocks = np.ma.median(np.ma.array(profile, mask=~is_open).reshape(-1, _BLOCK), axis=1).filled(0)
+        rising = np.sort(blocks)
+        usual = rising[np.searchsorted(np.cumsum(rising), rising.sum() / 2)]
+        quiet = np.repeat(blocks < _THIN * usual, _BLOCK) | ~is_open
+        # A lull in the middle of the day touches no closed hours.
+        thin = (run_sums(quiet, ~is_open) > 0) & (run_sums(quiet, is_open) >= 2 * _BLOCK)
+        return cls(thin, sessions.as_session(is_open & ~thin), calendar.timezone)
+
+    def hold(self, times: Array) -> Array:
+        """Whether each time lies in the thin hours."""
+        return self.thin[local_minutes(times, self.timezone) % MINUTES_A_DAY]
+
+
+def _spanned(minute: Array, slot: int) -> Array:
+    """The hours of a single day: from its first minute to its last."""
+    clock = np.arange(MINUTES_A_DAY)
+    return (clock >= minute.min()) & (clock < minute.max() + slot)
+
+
+def thin_warning(hours: list[ThinHours], in_them: list[Array]) -> dict[str, bool]:
+    """The warning, and whether it holds. Both lists have an entry for each symbol."""
+    count = sum(int(each.sum()) for each in in_them)
+    busy = next((each.busy_session for each, orders in zip(hours, in_them, strict=True) if orders.any()), "")
+    return {
+        f"{count:,} order(s) trade in thin extended hours. To keep to the busy ones, set --session {busy}.": count > 0
+    }
