@@ -1,5 +1,6 @@
 """Score policies on the same order flow, against the best reference that the problem has."""
 
+import contextlib
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -143,11 +144,16 @@ def _reference(env: Any, entries: list[Entry]) -> tuple[Entry, Any, str]:
         return reference, reference.source.solver, ""
     except ofi_baselines.NoSolution as error:
         reason = str(error) if catalog.overlap or optimum else f"There is no optimum to compare with: {error}"
-    try:
-        yardstick = make_entry("vwap", env)
-    except ofi_baselines.NoSolution:
-        yardstick = entries[0]
+    yardstick = _yardstick(env, entries)
     return yardstick, optimum, f"{reason} The excess is over {yardstick.name}, and can be negative."
+
+
+def _yardstick(env: Any, entries: list[Entry]) -> Entry:
+    """A plain baseline to compare with where there is no optimum, or else the first entry."""
+    for name in ("vwap", "passive"):
+        with contextlib.suppress(ofi_baselines.NoSolution):
+            return make_entry(name, env)
+    return entries[0]
 
 
 def _is_exact(entry: Entry, problem: Any) -> bool:

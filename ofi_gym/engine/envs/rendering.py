@@ -86,7 +86,7 @@ class Trail:
             lines = panel.plot(time, values, **look)
             if not place and 1 < count <= len(_COLOURS):
                 figure.legend(lines, map(str, range(count)), loc="upper right", ncols=count, **_LEGEND)
-            panel.set_ylabel(label, fontsize=9)
+            panel.set_ylabel(label, fontsize=9 if len(fields) < 4 else 7)
             # Room for the usual values, so that the axes of a video stand still.
             if place and name in usual:
                 middle, reach = np.mean(usual[name].offset), 3 * np.max(usual[name].scale)
