@@ -129,3 +129,14 @@ def test_the_rendering_shows_our_lot_in_its_place():
     envs = make_vec(QUEUE, 3, render_mode="ansi", normalize=False)
     bids = envs.reset(seed=1)[0][:, 1]
     assert [each.splitlines()[-1].count("o") for each in envs.render()] == bids.tolist()
+
+
+def test_the_seeded_trajectory_stands():
+    """If it changes, the environment needs a new version number."""
+    env = raw(QUEUE)
+    env.reset(seed=2024)
+    steps = [env.step(choice) for choice in (TAKE, WAIT, *[REST] * 10)]
+    assert (steps[-1][0].tolist(), [-step[1] for step in steps]) == (
+        [2, 4, 4, 0, -3, 28],
+        [0.5, 0.0, 0.0, -2.5, 0.0, 0.0, 2.0, 0.0, 0.0, 0.0, 0.0, 0.0],
+    )
