@@ -8,35 +8,28 @@ from itertools import count
 
 import gymnasium as gym
 import numpy as np
-from speed import Row, random_actions, report, side_by_side, stepping
+from speed import Row, against_cartpole, report, side_by_side
 
 import ofi_baselines
-
-LANES = 1024
 
 
 def positions(assets: int) -> np.ndarray:
     return np.resize([3.0, 2.0, -1.0, -2.0], assets)
 
 
-def against_cartpole(work: str, env_id: str, target: float, **keywords: object) -> Row:
-    both = gym.make_vec(env_id, LANES, **keywords), gym.make_vec("CartPole-v1", LANES, "vector_entry_point")
-    for envs in both:
-        envs.reset(seed=0)
-    # Whole episodes, with the step that starts the next ones.
-    assets, steps = both[0].single_action_space.shape[0], 124
-    ours, theirs = side_by_side(*(stepping(envs.step, random_actions(envs.action_space), steps) for envs in both))
-    detail = f"{assets * LANES * steps / ours / 1e6:.0f}M asset-steps/s"
-    return Row(f"{work} / CartPole", assets * theirs / ours, ">=", target, detail)
+def in_asset_steps(work: str, env_id: str, target: float, **keywords: object) -> Row:
+    ratio, speed = against_cartpole(env_id, 124, **keywords)  # whole episodes, with the step that starts the next ones
+    assets = np.size(keywords.get("x0", 1))
+    return Row(f"{work} / CartPole", assets * ratio, ">=", target, f"{assets * speed:.0f}M asset-steps/s")
 
 
 def baskets() -> Iterator[Row]:
-    yield against_cartpole("OFIResilient-v0", "OFIResilient-v0", 3)
+    yield in_asset_steps("OFIResilient-v0", "OFIResilient-v0", 3)
     for assets in (1, 2, 4, 16, 64):
-        yield against_cartpole(f"portfolio of {assets}", "OFIPortfolio-v0", 2, x0=positions(assets))
+        yield in_asset_steps(f"portfolio of {assets}", "OFIPortfolio-v0", 2, x0=positions(assets))
     band = 0.6 ** np.abs(np.arange(64) - np.arange(64)[:, None])
     matrices = dict.fromkeys(("cross_impact", "flow_correlation", "price_correlation"), band)
-    yield against_cartpole("portfolio of 64, full matrices", "OFIPortfolio-v0", 2, x0=positions(64), **matrices)
+    yield in_asset_steps("portfolio of 64, full matrices", "OFIPortfolio-v0", 2, x0=positions(64), **matrices)
 
     fresh = count()  # a new problem each time, since solutions are kept
 

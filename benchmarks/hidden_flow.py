@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from functools import partial
 
 import gymnasium as gym
-from speed import ENV, Row, random_actions, report, side_by_side, stepping
+from speed import ENV, Row, against_cartpole, report, side_by_side
 
 import ofi_baselines
 
@@ -15,13 +15,8 @@ HIDDEN = "OFIHiddenFlow-v0"
 
 
 def hidden_flow() -> Iterator[Row]:
-    works = []
-    for env_id in (HIDDEN, "CartPole-v1"):
-        envs = gym.make_vec(env_id, 1024, "vector_entry_point")
-        envs.reset(seed=0)
-        works.append(stepping(envs.step, random_actions(envs.action_space), 1000))
-    ours, theirs = side_by_side(*works)
-    yield Row("hidden flow, 1,024 envs / CartPole", theirs / ours, ">=", 3, f"{1.024 / ours:.0f}M steps/s")
+    ratio, speed = against_cartpole(HIDDEN, 1000)
+    yield Row("hidden flow, 1,024 envs / CartPole", ratio, ">=", 3, f"{speed:.0f}M steps/s")
 
     solves = (partial(ofi_baselines.Dp, gym.make(env_id)) for env_id in (HIDDEN, "OFIPriceRisk-v0", ENV))
     hidden, priced, plain = side_by_side(*solves, rounds=3)

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from functools import partial
 
 import gymnasium as gym
-from speed import Row, random_actions, report, seconds, side_by_side, stepping
+from speed import Row, against_cartpole, report, seconds
 
 import ofi_baselines
 
@@ -16,13 +16,8 @@ QUEUE = "OFIQueue-v0"
 
 def stepping_speed() -> Iterator[Row]:
     """Random actions are the hard case: they end an episode every ten steps or so."""
-    works = []
-    for env_id in (QUEUE, "CartPole-v1"):
-        envs = gym.make_vec(env_id, 1024, "vector_entry_point")
-        envs.reset(seed=0)
-        works.append(stepping(envs.step, random_actions(envs.action_space), 1000))
-    ours, theirs = side_by_side(*works)
-    yield Row("queue, 1,024 envs / CartPole", theirs / ours, ">=", 1.5, f"{1.024 / ours:.0f}M steps/s")
+    ratio, speed = against_cartpole(QUEUE, 1000)
+    yield Row("queue, 1,024 envs / CartPole", ratio, ">=", 1.5, f"{speed:.0f}M steps/s")
 
 
 def solving() -> Iterator[Row]:

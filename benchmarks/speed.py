@@ -9,7 +9,7 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator
 from functools import partial
-from itertools import cycle, islice, product
+from itertools import cycle, islice
 from pathlib import Path
 from statistics import median
 from typing import NamedTuple, NoReturn
@@ -73,6 +73,15 @@ def stepping(step: Callable, actions: Iterator, count: int) -> Callable[[], None
     return work
 
 
+def against_cartpole(env_id: str, steps: int, lanes: int = 1024, **keywords: object) -> tuple[float, float]:
+    """A batch's speed under random actions: as a ratio to the batched CartPole's, and in millions of steps a second."""
+    both = gym.make_vec(env_id, lanes, **keywords), gym.make_vec("CartPole-v1", lanes, "vector_entry_point")
+    for envs in both:
+        envs.reset(seed=0)
+    ours, theirs = side_by_side(*(stepping(envs.step, random_actions(envs.action_space), steps) for envs in both))
+    return theirs / ours, lanes * steps / ours / 1e6
+
+
 def example_problem() -> str:
     """Register the manual's problem, which is plain NumPy."""
     page = (Path(__file__).parents[1] / "docs" / "your-own-problem.md").read_text(encoding="utf-8")
@@ -83,26 +92,20 @@ def example_problem() -> str:
 def vector() -> Iterator[Row]:
     waves = 0.2 * np.sin(np.arange(20_000) / 17)
     cases = [
-        (ENV, {}, 8),
-        (ENV, {"autoreset_mode": "SameStep"}, 4),
-        (ENV, {"impact_power": 1.5}, 4),
-        *((f"OFI{name}-v0", {}, 4) for name in ("ExecutionDiscrete", "FixedHorizon", "Participation", "PriceRisk")),
-        ("OFIRandomized-v0", {}, 4),
-        ("OFIReplay-v0", {"flow": ofi_gym.Flow(waves, 0.1, np.zeros(1), 14_000)}, 4),
-        (example_problem(), {}, 1),
+        (ENV, {}, 8, 4),
+        (ENV, {"autoreset_mode": "SameStep"}, 4, 2),
+        (ENV, {"impact_power": 1.5}, 4, 2),
+        *((f"OFI{name}-v0", {}, 4, 2) for name in ("ExecutionDiscrete", "FixedHorizon", "Participation", "PriceRisk")),
+        ("OFIRandomized-v0", {}, 4, 2),
+        ("OFIReplay-v0", {"flow": ofi_gym.Flow(waves, 0.1, np.zeros(1), 14_000)}, 4, 2),
+        (example_problem(), {}, 1, 2),
     ]
-    for (env_id, keywords, target), (size, count) in product(cases, ((1024, 600), (65_536, 40))):
-        if size > 1024:  # no trainer here uses so large a batch, so it has only a floor
-            target = 4 if target == 8 else 2
-        works = []
-        for envs in (gym.make_vec(env_id, size, **keywords), gym.make_vec("CartPole-v1", size, "vector_entry_point")):
-            envs.reset(seed=0)
-            works.append(stepping(envs.step, random_actions(envs.action_space), count))
-        ours, theirs = side_by_side(*works, rounds=7)
+    for env_id, keywords, target, floor in cases:
         name = " ".join([env_id, *(str(value) for key, value in keywords.items() if key != "flow")])
-        yield Row(
-            f"{name}, {size:,} / CartPole", theirs / ours, ">=", target, f"{size * count / ours / 1e6:.0f}M steps/s"
-        )
+        # No trainer here uses the larger batch, so it has only a floor.
+        for lanes, steps, least in ((1024, 600, target), (65_536, 40, floor)):
+            ratio, speed = against_cartpole(env_id, steps, lanes, **keywords)
+            yield Row(f"{name}, {lanes:,} / CartPole", ratio, ">=", least, f"{speed:.0f}M steps/s")
 
 
 def single() -> Iterator[Row]:

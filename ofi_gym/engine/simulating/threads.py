@@ -3,7 +3,7 @@
 import contextlib
 import os
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from queue import SimpleQueue
 
 from ofi_gym import checks
@@ -74,7 +74,7 @@ def _finish_all(shares: list[_Share]) -> None:
         raise
 
 
-def sum_together(works: list[Callable[[], int]]) -> int:
+def sum_together(works: Sequence[Callable[[], int]]) -> int:
     """Do the works on the calling thread and its helpers. All have ended before this returns, or raises."""
     _hire(len(works) - 1)
     shares = [_Share(work) for work in works]
