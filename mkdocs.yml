@@ -59,6 +59,9 @@ nav:
   - How-to guides:
       - Train and grade:
           - agents.md
+          - hyperparameters.md
+          - saved-runs.md
+          - sweeps.md
           - benchmark.md
           - baselines.md
           - integrations.md

@@ -1,4 +1,4 @@
-"""A saved run as an ONNX file, built from its plain weights. docs/export.md describes the file."""
+"""A saved run as an ONNX file, built from its plain weights. docs/saved-runs.md describes the file."""
 
 import json
 import os
