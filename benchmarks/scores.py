@@ -1,4 +1,4 @@
-"""The scores of docs/leaderboard.md: train agents on one core, grade them, and print a Markdown table.
+"""The scores of presets on five fresh seeds: train agents on one core, grade them, and print a Markdown table.
 
     python benchmarks/scores.py [PROBLEM/AGENT ...]
 
@@ -37,6 +37,9 @@ TARGETS |= {"hidden-flow/ppo": 0.85, "resilient/ppo": 0.9, "portfolio/ppo": 0.8,
 TARGETS |= {f"{problem}/paired": 0.95 for problem in PROBLEMS} | {"paper/paired:5000000": 0.95}
 TARGETS |= {"hidden-flow/paired": 0.99, "resilient/paired": 0.995, "portfolio/paired": 0.995}
 TARGETS |= {"portfolio-16/paired": 0.98}
+# On the queue, ppo and dqn must each reach 0.9, and the better of the two 0.98.
+TARGETS |= {"queue/dqn": 0.98, "queue/ppo": 0.9}
+MOST_CPU_SECONDS = 180
 
 
 def with_preset(problem: str, agent: str, folder: Path, seed: int) -> tuple[Any, gym.Env, dict[str, Any]]:
@@ -92,7 +95,10 @@ def main(cells: list[str]) -> int:
     for cell in cells:
         runs, target = [measure(cell, seed) for seed in SEEDS], TARGETS.get(cell, 0.0)
         middle = medians[cell] = {name: statistics.median(run[name] for run in runs) for name in runs[0]}
-        scores, falls_short = sorted(run["score"] for run in runs), middle["score"] <= target
+        scores, falls_short = (
+            sorted(run["score"] for run in runs),
+            middle["score"] <= target or middle["cpu_seconds"] > MOST_CPU_SECONDS,
+        )
         missed |= falls_short
         problem, agent = cell.split("/")
         print(

@@ -6,6 +6,7 @@ import math
 import re
 import shutil
 import tempfile
+import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,8 @@ from typing import Any
 import ofi_agents
 import ofi_gym
 from ofi_agents import records, runs, training
+from ofi_agents.learners.base import Learner
+from ofi_agents.settings import preset_for
 from ofi_bench.grading.scoring import MAX_EPISODES
 from ofi_bench.sweeps import executors, travel
 from ofi_bench.sweeps.job import SCORE, Job, run_job
@@ -54,6 +57,7 @@ def make_jobs(
             except ValueError as error:
                 refused[f"{name}/{algorithm}"] = str(error)
                 continue
+            _name_what_is_kept(learner, hyperparameters, out / name / algorithm)
             settings = training.storable(learner.settings)[0]
             places = travel.places_of(settings["keywords"])
             jobs += [Job(name, settings | {"seed": seed}, episodes, evaluation_seed, places=places) for seed in seeds]
@@ -66,6 +70,17 @@ def _begun(folder: Path) -> dict[str, Any] | None:
     """The settings of a seed that is finished, so that all seeds get the same hyperparameters."""
     first = min(folder.glob(f"seed-*/{records.RECORD}"), default=None)
     return records.read_record(first.parent)["settings"] if first else None
+
+
+def _name_what_is_kept(learner: Learner, overrides: dict[str, Any], folder: Path) -> None:
+    """Otherwise a short trial's runs could pass for those of the whole preset."""
+    settings = learner.settings
+    asked = preset_for(settings.preset, settings.env, learner.codec) | overrides
+    if kept := [f"{name}={value}" for name, value in settings.hyperparameters.items() if asked.get(name) != value]:
+        warnings.warn(
+            f"The runs in {folder} began with {', '.join(kept)}, and keep that. For others, choose another --out.",
+            stacklevel=2,
+        )
 
 
 def folder_name(name: str) -> str:

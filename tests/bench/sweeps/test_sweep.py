@@ -3,6 +3,7 @@ import signal
 import subprocess
 import sys
 import threading
+from pathlib import Path
 
 import numpy as np
 import psutil
@@ -11,6 +12,7 @@ from distributed import Client
 from scipy import stats
 
 from ofi_bench.common import bootstrap
+from ofi_bench.sweeps import plan
 from processes import is_gone, local_cluster, wait_for
 
 SWEEP = ["sweep", "--algo", "a2c", "--steps", "2048", "--set", "dt=0.5", "--episodes", "200", "--seeds", "3", "--json"]
@@ -80,6 +82,13 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_results(local, cli, tmp_pa
         assert is_gone(worker)
         assert len(set(client.run(threaded_step).values())) == 1
     assert document["groups"][0]["shares"] == local[1]["groups"][0]["shares"]
+
+
+def test_new_seeds_take_the_hyperparameters_of_finished_ones_and_say_so():
+    stored = Path(__file__).parents[2] / "stored" / "runs-1" / "sweep"
+    with pytest.warns(UserWarning, match="began with steps=512, n_envs=16"):
+        old, new = plan.make_jobs(["ppo"], ["deadline"], [0, 1], None, {}, {}, 50, 0, stored)[0]
+    assert plan.stored_score(old, stored) and new.settings == old.settings | {"seed": 1}
 
 
 def test_a_malformed_scheduler_address_is_named(cli):
