@@ -113,6 +113,21 @@ class ReadOptions(Options):
                     raise ValueError(f"Give {flag(name)} or {flag(other)}, not both: one would have no effect.")
 
 
+def settle_hours_and_extra(options: Any) -> None:
+    """For the options of bars or of quotes, as they are made."""
+    if options.session is not None:
+        session_parts(options.session)
+    if options.calendar is not None:
+        # The market's zone is then the exchange's, so another can only be meant as the file's.
+        zone = exchange_zone(options.calendar)
+        if options.timezone not in (None, zone):
+            object.__setattr__(options, "file_timezone", options.file_timezone or options.timezone)
+        object.__setattr__(options, "timezone", zone)
+    object.__setattr__(
+        options, "extra", [options.extra] if isinstance(options.extra, str) else list(options.extra or ())
+    )
+
+
 @dataclass(frozen=True)
 class BarOptions(Options):
     """The options of `read_bars`."""
@@ -134,15 +149,7 @@ class BarOptions(Options):
     def __post_init__(self) -> None:
         super().__post_init__()
         self._one_of("stamp", "open", "close")
-        if self.session is not None:
-            session_parts(self.session)
-        if self.calendar is not None:
-            # The market's zone is then the exchange's, so another can only be meant as the file's.
-            zone = exchange_zone(self.calendar)
-            if self.timezone not in (None, zone):
-                object.__setattr__(self, "file_timezone", self.file_timezone or self.timezone)
-            object.__setattr__(self, "timezone", zone)
-        object.__setattr__(self, "extra", [self.extra] if isinstance(self.extra, str) else list(self.extra or ()))
+        settle_hours_and_extra(self)
 
 
 @dataclass(frozen=True)

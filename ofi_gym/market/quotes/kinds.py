@@ -35,7 +35,9 @@ def kind_of(source: Any, /, **options: Any) -> str:
         held = tables.other_contents(seen)
         if held == "bars":
             raise _Found(held)
-        if held != "orders" and (held or (seen.has_quotes and not tables.are_trades_with_prices(seen))):
+        if held != "orders" and (
+            held or seen.layout.is_fixed or (seen.has_quotes and not tables.are_trades_with_prices(seen))
+        ):
             raise _Found("quotes")
 
     try:

@@ -15,7 +15,8 @@ Array = np.ndarray
 STALE, GAP = 60 * SECOND, 300 * SECOND
 _MUCH = 0.05  # the share of events from which a count is also a warning
 # How far the trades' clock may be ahead: from a millisecond to ten minutes, and by the offsets of zones.
-_LAGS = np.concatenate([np.outer(10 ** np.arange(6, 12), [1, 2, 3, 5]).ravel(), np.arange(1, 57) * 900 * SECOND])
+_SECONDS = [0.001, 0.003, 0.01, 0.03, 0.1, 0.2, 0.3, 0.5, 1, 2, 3, 4, 5, 7, 10, 15, 20, 30, 45, 60, 120, 180, 300, 600]
+_LAGS = np.rint(np.append(_SECONDS, 900 * np.arange(1, 57)) * SECOND).astype(np.int64)
 _SHIFTS = np.column_stack([_LAGS, -_LAGS]).ravel()
 
 
@@ -175,13 +176,15 @@ def _trades_against_quotes(found: _Findings, is_quote: Array, quoted: Array, pau
     outside = found.counts["outside"] = int(np.count_nonzero(_is_outside(price, bid, ask)))
     share = outside / len(judged) if len(judged) else 1.0
     told = f"{outside:,} of {len(judged):,} trades lie outside the quotes"
-    some = trades[:: max(len(trades) // 2000, 1)]
-    shift, then = _best_shift(quotes, np.flatnonzero(is_quote), quoted, some) if share > _MUCH else (0, 1.0)
-    if not quotes.trades_are_estimates and then < share / 2 and (share > 0.25 or abs(shift) >= SECOND / 10):
+    shift, then = 0, 1.0
+    if not quotes.trades_are_estimates and (share > _MUCH or (share > 0.002 and outside >= 30)):
+        shift, then = _best_shift(quotes, np.flatnonzero(is_quote), quoted, trades[:: max(len(trades) // 5000, 1)])
+    # Where the price seldom moves, few trades lie outside even then. Feeds always differ by a few milliseconds.
+    if then < share / (2 if share > _MUCH else 5) and (share > 0.25 or abs(shift) >= SECOND / 10):
         advice = " Give the zone of times that name none with --file-timezone." * (abs(shift) >= 900 * SECOND)
         found.warnings.append(
             f"{told}, so the two clocks must differ: with the trades {_duration(abs(shift))} "
-            f"{'earlier' if shift > 0 else 'later'}, only {then:.0%} would.{advice}"
+            f"{'earlier' if shift > 0 else 'later'}, only {then:.1%} would.{advice}"
         )
     elif share > 0.5 and len(judged):
         found.warnings.append(f"{told}, so the two clocks must differ, or else the symbols or the units of price.")

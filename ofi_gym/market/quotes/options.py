@@ -5,8 +5,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from ofi_gym import checks
-from ofi_gym.market.calendar import exchange_zone, session_parts
-from ofi_gym.market.options import Options
+from ofi_gym.market.options import Options, settle_hours_and_extra
 
 
 @dataclass(frozen=True)
@@ -37,15 +36,7 @@ class QuoteOptions(Options):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.session is not None:
-            session_parts(self.session)
-        if self.calendar is not None:
-            zone = exchange_zone(self.calendar)
-            # Times that name no zone stay on the clock that the user gave.
-            vars(self).update(
-                timezone=zone, file_timezone=self.file_timezone or (self.timezone if self.timezone != zone else None)
-            )
+        settle_hours_and_extra(self)
         for name in ("tick_size", "lot_size"):
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, checks.number(name, getattr(self, name), 1e-15, 1e12))
-        object.__setattr__(self, "extra", [self.extra] if isinstance(self.extra, str) else list(self.extra or ()))

@@ -22,7 +22,13 @@ def are_snapshots(rows: Rows) -> bool:
     if max(rows[role].null_count() for role in ("price", "bid")) > len(rows) / 2:
         return False
     named_last = any(word in rows.table.plains[rows.roles["price"]] for word in ("last", "最新", "current", "ltp"))
-    return _is_running_total(rows) or _repeats(rows).mean() > 0.6 or (named_last and "sign" not in rows)
+    sums_up = (named_last and "sign" not in rows) or (_is_a_volume(rows) and (rows["size"] == 0).any())
+    return sums_up or _is_running_total(rows) or _repeats(rows).mean() > 0.6
+
+
+def _is_a_volume(rows: Rows) -> bool:
+    """By its name, as against the size of one trade."""
+    return rows.table.plains[rows.roles["size"]] in names.VAGUE_SIZES.split()
 
 
 def _is_running_total(rows: Rows) -> bool:
@@ -56,7 +62,7 @@ def infer_trades(rows: Rows) -> tuple[Stream, Array, str]:
         volume, how = np.nan_to_num(rows.array("size")), f"{rows.column_name('size')!r} in each snapshot"
         if _is_rolling_total(volume[:_HEAD]):
             volume = np.zeros(len(volume))
-        elif rows.table.plains[rows.roles["size"]] not in names.VAGUE_SIZES.split() or _repeats(rows).mean() > 0.3:
+        elif volume[volume.astype(bool).argmax() :].all() and (not _is_a_volume(rows) or _repeats(rows).mean() > 0.3):
             volume, how = volume * ~_repeats(rows), "the changes of the last trade, so that some are missed"
 
     last = streams.filled(rows.array("price"))

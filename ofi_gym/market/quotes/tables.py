@@ -26,7 +26,8 @@ _NUMBERS = (*PRICES_AND_SIZES, "price", "size", "signed", "bought", "sold", "tur
 _VENUES = "exchange ex venue exch mic marketcenter exchangecode"
 _BESIDE_QUOTES = names.EVERY_TABLE | {
     "time": f"{names.EVERY_TABLE['time']} transactiontime eventtime quotetime exchtime exchangetime localtimestamp",
-    **{role: names.TRADES[role] for role in ("price", "size", "total", "side", "event")},
+    **{role: names.TRADES[role] for role in ("size", "total", "side", "event")},
+    "price": f"{names.TRADES['price']} 最新 现价",
     "turnover": f"{names.MONEY} totalturnover amount",
 }
 _OF_EVENTS = _BESIDE_QUOTES | {"price": f"{names.TRADES['price']} value"}
@@ -135,6 +136,8 @@ def load(seen: Survey) -> Rows:
         rows.put(**{side + part: cells.extract(columns.LEVELS_IN_A_CELL, k) for k, part in ((1, ""), (2, "_size"))})
     rows.decimal = numbers.decimal_mark(rows, numeric + ["time"] * (table.separator != "," and "time" in rows))
     for role in numeric:
+        if role in SIDES and rows[role].dtype.is_float() and (endless := rows[role].is_infinite()).any():
+            rows.put(**{role: rows[role].set(endless.fill_null(False), None)})  # as some write an empty side
         rows.put(**{role: numbers.parse_column(rows, role)})
     _read_sides(rows, seen.vendor)
     if seen.events is not None:

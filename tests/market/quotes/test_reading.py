@@ -100,7 +100,7 @@ def test_updates_of_one_side_carry_over_files_but_not_over_nights():
 
 
 def test_an_empty_side_holds_a_place_that_does_not_cross():
-    rows = [*QUOTES, (3000, 10.05, 900, None, None), (4000, 10.04, 100, 10.05, 100), (5000, 10.04, 100, 10.05, 200)]
+    rows = [*QUOTES, (3000, 10.05, 900, np.inf, 0), (4000, 10.04, 100, 10.05, 100), (5000, 10.04, 100, 10.05, 200)]
     quotes = read_quotes([quote_frame(rows), trade_frame([(-500, 10.3, 5, 1), *TRADES])])
     assert books(quotes)[3] == (10.05, 900, 10.06, 0)
     assert events(quotes)[0] == (-500, 10.3, 0, 10.31, 0, 10.3, 5)  # nothing of the first quote is known yet
@@ -111,7 +111,8 @@ def test_snapshots_with_a_running_volume_or_a_repeated_trade_are_estimates():
     last = pl.Series([10.0, 10.0, 10.01, 10.01, 10.01, 10.0])
     running = read_quotes(book.with_columns(last_price=last, volume=pl.Series([7, 7, 9, 9, 9, 12])))
     repeated = read_quotes(book.with_columns(last=last, last_size=pl.Series([7, 7, 2, 2, 2, 3])))
-    for quotes in (running, repeated):
+    each = read_quotes(book.with_columns(price=last, volume=pl.Series([7, 0, 2, 0, 0, 3])))
+    for quotes in (running, repeated, each):
         assert quotes.trades_are_estimates and quotes.size[quotes.is_trade].tolist() == [7, 2, 3]
 
 

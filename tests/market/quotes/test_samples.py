@@ -20,6 +20,16 @@ def test_lean(samples, name, rows, trades, volume, off_exchange):
     assert (quotes.symbol, quotes.tick_size, len(quotes.days), quotes.warnings) == (name.upper(), 0.01, 5, ())
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("seconds", [1, -3])
+def test_a_small_difference_of_clocks_shows_where_the_price_seldom_moves(samples, seconds):
+    day = read_quotes(sorted(samples.glob("lean/bac/20131010*")))
+    book, prints = day[~day.is_trade], day[day.moves_queue]
+    quoted = {"time": book.times} | {name: getattr(book, name) for name in ("bid", "ask", "bid_size", "ask_size")}
+    traded = {"time": prints.times + np.timedelta64(seconds, "s"), "price": prints.price, "size": prints.size}
+    assert any(f"with the trades {abs(seconds)} s" in each for each in read_quotes([quoted, traded]).warnings)
+
+
 def test_lobster(samples):
     quotes = read_quotes(sorted(samples.glob("AMZN*")))
     assert (quotes.readings[0].rows, quotes.is_trade.sum(), quotes.size.sum()) == (57_515, 11_419, 390_733 + 420_022)
