@@ -75,7 +75,7 @@ QUOTES = EVERY_FILE | {
     "bid_size_column": _column("the sizes at the bid"),
     "ask_size_column": _column("the sizes at the ask"),
     "tick_size": Annotated[float | None, typer.Option(help="The least step between quoted prices. Default: found.")],
-    "lot_size": Annotated[
+    "round_lot": Annotated[
         float | None, typer.Option(help="What a quoted size of 1 stands for. Default: 1, or TAQ's round lot.")
     ],
 }

@@ -130,10 +130,10 @@ def _check_numbers(rows: Rows) -> None:
 
 
 def _to_shares(seen: Survey, rows: Rows) -> None:
-    lot = rows.options.lot_size
+    lot = rows.options.round_lot
     if lot is None and isinstance(seen.layout, taq.Taq) and taq.in_round_lots(rows):
         lot = taq.ROUND_LOT
-        rows.note(f"Quoted sizes are taken as round lots of {lot} shares. If they are not, pass --lot-size.")
+        rows.note(f"Quoted sizes are taken as round lots of {lot} shares. If they are not, pass --round-lot.")
     if lot:
         rows.put(bid_size=pl.col("bid_size") * lot, ask_size=pl.col("ask_size") * lot)
 

@@ -225,7 +225,7 @@ def _sides_and_sizes(found: _Findings, trades: Array) -> None:
     if len(trades) >= 20 and (times := np.median(quotes.size[trades] / shown)) > 5:
         found.warnings.append(
             f"The usual trade is {times:,.0f} times the size quoted at its price. "
-            "If the quotes are in lots, pass --lot-size."
+            "If the quotes are in lots, pass --round-lot."
         )
 
 

@@ -27,7 +27,7 @@ class QuoteOptions(Options):
     session: str | None = None
     calendar: str | None = None
     tick_size: float | None = None
-    lot_size: float | None = None
+    round_lot: float | None = None
 
     READS_BOOKS: ClassVar = True
     # What the vendors of trades may ask, and no user of quotes can say.
@@ -37,6 +37,6 @@ class QuoteOptions(Options):
     def __post_init__(self) -> None:
         super().__post_init__()
         settle_hours_and_extra(self)
-        for name in ("tick_size", "lot_size"):
+        for name in ("tick_size", "round_lot"):
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, checks.number(name, getattr(self, name), 1e-15, 1e12))

@@ -55,6 +55,9 @@ def infer_trades(rows: Rows) -> tuple[Stream, Array, str]:
         totals = np.nan_to_num(streams.filled(rows.array("size")))
         starts = _starts_anew(totals, rows)
         opens, volume = opens | starts, _rises(totals, starts)
+        if len(volume) > 100 and volume[0] > 3 * volume[1:].max():
+            rows.note(f"The first snapshot's volume, {volume[0]:,.12g}, is from before the file, and is left out.")
+            volume[0] = 0
         if "turnover" in rows:
             money = _rises(np.nan_to_num(streams.filled(rows.array("turnover"))), starts)
         how = f"the rises of {rows.column_name('size')!r}"

@@ -214,7 +214,7 @@ def test_taq_takes_the_best_of_all_venues(save):
     trades = quotes[quotes.is_trade]
     assert dict(zip(trades.size, trades.kind, strict=True)) == {1: TRADE, 2: OFF_EXCHANGE, 3: AUCTION, 6: HIDDEN}
     assert trades.venue.tolist() == [3, 0, 1, 1]
-    assert read_quotes(paths, lot_size=10).bid_size[0] == 50
+    assert read_quotes(paths, round_lot=10).bid_size[0] == 50
     since = [save(each.replace("20240305", "20251103"), f"{k}.csv") for k, each in enumerate((quoted, traded))]
     assert read_quotes(since).bid_size[0] == 5
 

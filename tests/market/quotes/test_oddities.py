@@ -62,7 +62,7 @@ def test_clocks_that_differ(shift, told):
     [
         ([QUOTED.rename({"bid": "ask", "ask": "bid"}), TRADED], "swapped"),
         ([QUOTED, TRADED.with_columns(-pl.col("side"))], "--flip-side"),
-        ([QUOTED.with_columns(pl.col("bid_size", "ask_size") / 100), TRADED], "--lot-size"),
+        ([QUOTED.with_columns(pl.col("bid_size", "ask_size") / 100), TRADED], "--round-lot"),
         ([QUOTED, TRADED.with_columns(pl.col("price") * 100)], "units of price"),
         ([QUOTED.with_columns(pl.col("bid", "ask") / 1.234567), TRADED], "--tick-size"),
     ],

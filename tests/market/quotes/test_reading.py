@@ -116,6 +116,11 @@ def test_snapshots_with_a_running_volume_or_a_repeated_trade_are_estimates():
         assert quotes.trades_are_estimates and quotes.size[quotes.is_trade].tolist() == [7, 2, 3]
 
 
+def test_snapshots_that_begin_late_leave_out_the_volume_before():
+    quotes = read_quotes(hour()[0].head(200).with_columns(last="bid", volume=90_000 + 2 * pl.int_range(200)))
+    assert quotes.size.sum() == 2 * 199
+
+
 def test_snapshots_whose_names_begin_with_the_symbol():
     book = quote_frame([(500 * k, 10.0, 5 + k, 10.01, 3) for k in range(6)])
     book = book.with_columns(last_price=10.0, volume=pl.Series([7, 7, 9, 9, 9, 12]))
