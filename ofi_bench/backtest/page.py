@@ -6,10 +6,11 @@ from matplotlib.figure import Figure
 
 from ofi_bench.backtest.bars import figures as of_bars
 from ofi_bench.backtest.findings import Findings
+from ofi_bench.backtest.quotes import figures as of_quotes
 from ofi_bench.pages import layout
 
 MOST_LISTED = 200
-_FIGURES: dict[str, Any] = {"bars": of_bars}
+_FIGURES: dict[str, Any] = {"bars": of_bars, "quotes": of_quotes}
 
 
 def split_figure(result: Findings) -> Figure:

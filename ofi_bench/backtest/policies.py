@@ -20,6 +20,7 @@ HINDSIGHT = "hindsight"
 class Menu(NamedTuple):
     """The baselines for one kind of data. `made_for(policy)` is its own problem, and refuses one of another kind."""
 
+    data: str  # bars or quotes
     catalog: Catalog
     references: tuple[str, ...]
     made_for: Callable[[Any], Any]
@@ -48,7 +49,7 @@ def _policy_of(word: str | Path, menu: Menu) -> Any:
     if loading.is_foreign(word):
         return loading.load(word, False, False)
     if not Path(word).expanduser().exists():
-        raise checks.unknown("policy or run folder", str(word), (*menu.names, *loading.FORMS))
+        raise checks.unknown(f"policy on {menu.data}, or run folder,", str(word), (*menu.names, *loading.FORMS))
     return ofi_agents.load(word)
 
 

@@ -8,6 +8,8 @@ from ofi_bench.backtest import saving
 from ofi_bench.backtest.bars import wording as bar_wording
 from ofi_bench.backtest.bars.findings import BarFindings
 from ofi_bench.backtest.findings import Findings, Report
+from ofi_bench.backtest.quotes import wording as quote_wording
+from ofi_bench.backtest.quotes.findings import QuoteFindings
 
 
 class Saved(Findings):
@@ -23,3 +25,12 @@ class Backtest(BarFindings, Saved):
     def report(self) -> Report:
         """The verdicts, warnings and tables."""
         return bar_wording.report(self)
+
+
+class QuoteBacktest(QuoteFindings, Saved):
+    """A backtest on quotes. `orders` and `children` are Polars tables, and `summaries` has the means by policy."""
+
+    @cached_property
+    def report(self) -> Report:
+        """The verdicts, warnings and tables."""
+        return quote_wording.report(self)

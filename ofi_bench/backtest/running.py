@@ -4,13 +4,10 @@ import os
 from collections.abc import Callable
 from typing import Any
 
-from ofi_bench.backtest import policies as chosen
-from ofi_bench.backtest.bars.job import MENU, run_job
 from ofi_bench.backtest.job import Job, Outcome
-from ofi_bench.backtest.result import Backtest
+from ofi_bench.backtest.kinds import Kind, kind_for
+from ofi_bench.backtest.policies import gather
 from ofi_gym.engine.problem.registry import make_problem
-from ofi_gym.problems.orders import ENV_ID
-from ofi_gym.problems.orders.deciding import made_for
 
 _TRAINING_ONLY = ("reward", "against_twap")
 
@@ -22,9 +19,14 @@ def backtest(
     *,
     scheduler: str | None = None,
     on_progress: Callable[[int, int], None] | None = None,
+    env: str | None = None,
     **keywords: Any,
-) -> Backtest:
-    """Work every order with each policy, and compare each with TWAP. `keywords` are those of OFIOrders-v0.
+) -> Any:
+    """Work every order with each policy on recorded data, and compare their costs in basis points.
+
+    On bars it returns a `Backtest`, in which policies are compared with TWAP, and `keywords` are those of
+    `OFIOrders-v0`. On quotes and trades it returns a `QuoteBacktest`, in which they are compared with taking at once
+    and with resting, and `keywords` are those of `OFIQuotes-v0`. It sees which `data` is, unless `env` names the id.
 
     `policies` is a list, or a mapping by name, of baselines' names, run folders, or anything that `evaluate` takes.
     By default it is every baseline. Without `orders`, they are generated, one after another, on the test days.
@@ -34,30 +36,32 @@ def backtest(
         raise ValueError(
             f"{idle[0]} shapes the reward for training. A backtest reports cost and shortfall as they are."
         )
-    named = chosen.gather(policies or MENU.names, MENU)
+    kind = kind_for(env, policies, keywords | {"data": data})
+    named = gather(policies or kind.menu.names, kind.menu)
     defaults: dict[str, Any] = {"split": "all"}
     if orders is None:
-        defaults = {"split": "test", "order_every": keywords.get("order_minutes", 60.0)}
-    observed = [name for own in map(made_for, named.values()) if own for name in own.extra]
+        defaults = {"split": "test", "order_every": keywords.get(*kind.order_length)}
+    observed = [name for own in map(kind.menu.made_for, named.values()) if own for name in own.extra]
     if observed and isinstance(data, str | os.PathLike | list | tuple):
         defaults["extra"] = observed
-    problem = make_problem(ENV_ID, data=data, orders=orders, **defaults | keywords)
-    jobs = [
-        Job(problem.replace(data=layout.bars, orders=layout.orders, split="all", signal_bps=0), named, not policies)
-        for layout in problem.selection.layouts
-    ]
+    problem = make_problem(kind.env, data=data, orders=orders, **defaults | keywords)
+    jobs = [Job(_of_one_symbol(problem, layout, kind), named, not policies) for layout in problem.selection.layouts]
     outcomes: dict[Job, Outcome] = {}
-    for job, outcome in _outcomes(jobs, scheduler):
+    for job, outcome in _outcomes(jobs, scheduler, kind.run_job):
         if isinstance(outcome, Exception):
-            kind = ValueError if isinstance(outcome, ValueError) else RuntimeError
-            raise kind(f"{job.problem.data[0].symbol or 'On the cluster'}: {outcome}") from outcome
+            error = ValueError if isinstance(outcome, ValueError) else RuntimeError
+            raise error(f"{job.problem.data[0].symbol or 'On the cluster'}: {outcome}") from outcome
         outcomes[job] = outcome
         if on_progress:
             on_progress(len(outcomes), len(jobs))
-    return Backtest(problem, named, [outcomes[job] for job in jobs])
+    return kind.result(problem, named, [outcomes[job] for job in jobs])
 
 
-def _outcomes(jobs: list[Job], scheduler: str | None) -> Any:
+def _of_one_symbol(problem: Any, layout: Any, kind: Kind) -> Any:
+    return problem.replace(data=getattr(layout, kind.menu.data), orders=layout.orders, split="all", **kind.with_data)
+
+
+def _outcomes(jobs: list[Job], scheduler: str | None, run_job: Callable[[Job], Outcome]) -> Any:
     if scheduler is None:
         return ((job, run_job(job)) for job in jobs)
     from ofi_bench.sweeps.executors import on_cluster

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 import typer
 
 from ofi_bench.cli import options
-from ofi_bench.cli.reading import BARS, ORDER_TABLE, split_order_options, with_options
+from ofi_bench.cli.reading import BARS, ORDER_TABLE, QUOTES, split_order_options, with_options
 from ofi_bench.common.assignments import parse_assignments
 from ofi_gym import files
 
@@ -12,7 +12,7 @@ _MOST_SHOWN = 20
 
 
 def market_keywords(data: list[Path] | None, orders: Path | None, reading: dict[str, Any]) -> dict[str, Any]:
-    """The keywords of OFIOrders-v0 that the flags stand for. Paths are whole, so that a run finds them anywhere."""
+    """The keywords of the environment that the flags stand for. Paths are whole, so that a run finds them anywhere."""
     from ofi_gym.problems.orders.selection import OWN_READ_OPTIONS
 
     reading, of_orders = split_order_options(reading)
@@ -23,10 +23,11 @@ def market_keywords(data: list[Path] | None, orders: Path | None, reading: dict[
     return {name: value for name, value in keywords.items() if value}
 
 
-@with_options(BARS | ORDER_TABLE)
+@with_options(BARS | QUOTES | ORDER_TABLE)
 def command(
     data: Annotated[
-        list[Path] | None, typer.Argument(help="Files of bars. Default: a made-up market.", show_default=False)
+        list[Path] | None,
+        typer.Argument(help="Files of bars, or of quotes and trades. Default: a made-up market.", show_default=False),
     ] = None,
     orders: Annotated[
         Path | None,
@@ -35,12 +36,21 @@ def command(
     policy: Annotated[
         list[str] | None,
         typer.Option(
-            help=f"Repeatable. twap, vwap, pov, almgren-chriss, flow-aware, hindsight, a run, or {options.FOREIGN}"
+            help="Repeatable. On bars: twap, vwap, pov, almgren-chriss, flow-aware, hindsight. On quotes: market, "
+            f"twap, passive, imbalance. On both: a run, or {options.FOREIGN}"
         ),
     ] = None,
     settings: Annotated[
         list[str] | None,
-        typer.Option("--set", metavar="NAME=VALUE", help="A keyword of OFIOrders-v0, as in spread_bps=2. Repeatable."),
+        typer.Option(
+            "--set",
+            metavar="NAME=VALUE",
+            help="A keyword of the environment, as in spread_bps=2 or latency_ms=20. Repeatable.",
+        ),
+    ] = None,
+    env: Annotated[
+        str | None,
+        typer.Option(metavar="ID", help="OFIOrders-v0 for bars, or OFIQuotes-v0. Default: as the files are."),
     ] = None,
     scenario: options.ScenarioName = None,
     scheduler: Annotated[
@@ -55,27 +65,29 @@ def command(
     *,
     reading: dict[str, Any],
 ) -> None:
-    """Work real orders on real bars, and tell how many basis points each policy saves against TWAP.
+    """Work real orders on bars or on quotes, and tell how many basis points each policy saves.
 
-    If no policy is named, all baselines take part. TWAP always does.
+    On bars the reference is TWAP. On quotes there are two: market, which takes at once, and passive, which rests.
+    If no policy is named, all baselines take part.
     """
     from ofi_bench.backtest import backtest, saving
+    from ofi_bench.backtest.kinds import kind_for
     from ofi_bench.foreign.loading import is_foreign, load
     from ofi_gym.engine.problem.registry import flatten
-    from ofi_gym.problems.orders import ENV_ID
 
     if out:
         files.refuse_overwrite([out / name for name in saving.FILES], overwrite)
-    given = market_keywords(data, orders, reading) | {"data_seed": seed}
-    _, keywords = flatten(ENV_ID, scenario, given | parse_assignments(settings))
     if out and orders and orders.resolve() in [(out / name).resolve() for name in saving.FILES]:
         raise ValueError(f"The results would replace your orders in {orders}. Choose another --out.")
     chosen = [load(word, trust_archives, clip_actions) if is_foreign(word) else word for word in policy or []]
+    given = market_keywords(data, orders, reading) | {"data_seed": seed} | parse_assignments(settings)
+    env, keywords = flatten(kind_for(env, chosen, given | {"scenario": scenario}).env, scenario, given)
     with options.progress_bar(transient=True) as bar:
         task = bar.add_task("Backtesting", total=None)
         result = backtest(
             policies=chosen,
             scheduler=scheduler,
+            env=env,
             on_progress=lambda done, total: bar.update(task, completed=done, total=total),
             **keywords,
         )

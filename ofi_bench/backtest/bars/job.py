@@ -12,7 +12,7 @@ from ofi_gym.problems.orders.problem import OrdersProblem
 from ofi_gym.problems.orders.replay import replay, with_impact
 
 REFERENCE = "twap"
-MENU = Menu(CATALOG, (REFERENCE,), made_for, (HINDSIGHT,))
+MENU = Menu("bars", CATALOG, (REFERENCE,), made_for, (HINDSIGHT,))
 IMPACT_FACTORS = (0.5, 2.0)
 
 

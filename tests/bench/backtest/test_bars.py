@@ -10,6 +10,7 @@ from polars.testing import assert_frame_equal
 from helpers import Z
 from ofi_bench.backtest import backtest, saving
 from ofi_bench.backtest.comparing import compare
+from ofi_gym import synthetic_quotes
 from ofi_gym.market.made_up import synthetic_bars
 from ofi_gym.market.orders import Orders
 from order_helpers import BASELINES, ORDERS, Remembering, rough_bars, write_bars
@@ -150,10 +151,12 @@ def test_symbols_give_the_same_results_on_a_cluster(tmp_path):
     from distributed import LocalCluster
 
     data = {symbol: synthetic_bars(8, seed) for seed, symbol in enumerate("ABC")}
+    quotes = {symbol: synthetic_quotes(2, seed, minutes=10) for seed, symbol in enumerate("AB")}
     options = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
     options |= {"worker_dashboard_address": "127.0.0.1:0", "local_directory": str(tmp_path), "protocol": "tcp"}
     with LocalCluster(n_workers=2, threads_per_worker=1, processes=False, **options) as cluster:
-        there = backtest(data, scheduler=cluster.scheduler_address)
+        there, on_quotes = (backtest(each, scheduler=cluster.scheduler_address) for each in (data, quotes))
+    assert on_quotes.orders.equals(backtest(quotes).orders) and set(on_quotes.orders["symbol"]) == set(quotes)
     assert there.orders.equals(backtest(data).orders) and set(there.orders["symbol"]) == set(data)
 
 

@@ -1,0 +1,71 @@
+"""The two kinds of backtest, and which of them the data asks for."""
+
+import contextlib
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import ofi_agents
+from ofi_bench.backtest.bars import job as on_bars
+from ofi_bench.backtest.job import Job, Outcome
+from ofi_bench.backtest.policies import Menu
+from ofi_bench.backtest.quotes import job as on_quotes
+from ofi_bench.backtest.result import Backtest, QuoteBacktest
+from ofi_gym import market
+from ofi_gym.problems import orders, quotes
+from ofi_gym.problems.quotes.problem import QuotesProblem
+from ofi_gym.scenario import load_scenario
+
+
+class Kind(NamedTuple):
+    env: str
+    menu: Menu
+    run_job: Callable[[Job], Outcome]
+    result: Any
+    order_length: tuple[str, float]  # the keyword and its default
+    with_data: dict[str, Any]  # the keywords of the made-up market, as they must be when data is given
+
+
+BARS = Kind(orders.ENV_ID, on_bars.MENU, on_bars.run_job, Backtest, ("order_minutes", 60.0), {"signal_bps": 0})
+QUOTES = Kind(
+    quotes.ENV_ID, on_quotes.MENU, on_quotes.run_job, QuoteBacktest, ("order_seconds", 60.0), {"signal": True}
+)
+_BY_ENV = {kind.env: kind for kind in (BARS, QUOTES)}
+
+
+def kind_for(env: str | None, policies: Any, keywords: dict[str, Any]) -> Kind:
+    """`env` decides, or else the data. With no data, the scenario or the policies do."""
+    if env is not None:
+        if (name := env.rpartition(":")[2]) not in _BY_ENV:
+            raise ValueError(
+                f"A backtest runs on {' or '.join(_BY_ENV)}, not {env}. For that, use `ofi-gym benchmark`."
+            )
+        return _BY_ENV[name]
+    if keywords.get("data") is not None:
+        return _of_data(keywords)
+    if keywords.get("scenario") is not None and load_scenario(keywords["scenario"]).env == QUOTES.env:
+        return QUOTES
+    return QUOTES if any(map(_is_for_quotes, _as_list(policies))) else BARS
+
+
+def _as_list(given: Any) -> list[Any]:
+    return list(given.values() if isinstance(given, Mapping) else given if isinstance(given, list | tuple) else [given])
+
+
+def _of_data(keywords: dict[str, Any]) -> Kind:
+    parts = _as_list(keywords["data"])
+    if read := [part for part in parts if isinstance(part, market.Bars | market.Quotes)]:
+        return QUOTES if isinstance(read[0], market.Quotes) else BARS
+    options = {name: keywords[name] for name in ("timezone", "calendar") if name in keywords}
+    with contextlib.suppress(TypeError, ValueError):  # the reader meets the same fault, and knows more of it
+        if market.kind_of(keywords["data"], **options | keywords.get("reading", {})) == "quotes":
+            return QUOTES
+    return BARS
+
+
+def _is_for_quotes(policy: Any) -> bool:
+    if isinstance(policy, str) and (name := policy.split(":")[0]) in (*BARS.menu.names, *QUOTES.menu.names):
+        return name not in BARS.menu.names
+    if isinstance(policy, str | Path) and Path(policy).expanduser().is_dir():
+        policy = ofi_agents.load(policy)
+    return isinstance(getattr(getattr(policy, "codec", None), "problem", None), QuotesProblem)

@@ -1,0 +1,1 @@
+"""The backtest on quotes: policies against taking at once and against resting, at recorded prices."""
