@@ -9,6 +9,7 @@ from ofi_gym.engine.compiling.jit import inline, kernel
 from ofi_gym.market import clock
 from ofi_gym.market.orders import Orders
 from ofi_gym.market.quotes.record import AUCTION, ON_ASK_VENUE, ON_BID_VENUE, QUOTE, TRADE, Quotes
+from ofi_gym.problems.quotes.calm import write_passages
 from ofi_gym.problems.quotes.coverage import close_of, is_quoted, last_events
 from ofi_gym.problems.quotes.rules import Quote, mid_of
 from ofi_gym.problems.quotes.stepping import MOST_STEPS_OF_LATENCY
@@ -173,6 +174,7 @@ def make_tables(layouts: list[Layout], problem: "QuotesProblem") -> Tables:
         rows, watch = np.empty((len(times), MOMENT)), watch_through(columns, NOTHING_SEEN, 0, first)
         when = (times.astype(float), np.argsort(times, kind="stable"))
         row = _lay_out(columns, watch, first, stop, float(quotes.tick), quotes.names_venues, *when, rows, events, row)
+        write_passages(events.ravel(), rows, when[0] + step)
         arrival = mid_of(columns_of(Moment, rows[firsts]).market.quote)
         orders.append(_order_rows(layout, problem, firsts + sum(map(len, moments)), arrival))
         extra.append(_extra_rows(quotes, problem.extra, times).ravel())

@@ -37,7 +37,11 @@ class Ours(NamedTuple):
 
 @inline
 def mirrored(quote: Quote, side: float) -> Quote:
-    return quote if side > 0 else Quote(-quote.ask, quote.ask_size, -quote.bid, quote.bid_size)
+    """The choices are apart so that they compile to no branch, which lanes of both sides would mispredict."""
+    buys, (bid, bid_size, ask, ask_size) = side > 0, quote
+    own, own_size = bid if buys else ask, bid_size if buys else ask_size
+    far, far_size = ask if buys else bid, ask_size if buys else bid_size
+    return Quote(side * own, own_size, side * far, far_size)
 
 
 @inline
@@ -132,6 +136,12 @@ def on_arrival(ours: Ours, action: int, seen: Quote, quote: Quote, child_size: f
 
 
 @inline
+def is_at_price(ours: Ours, before: Quote, price: float) -> bool:
+    """At a locked price, a trade may as well have been with the ask."""
+    return price == ours.price and not ask_reaches(before, price)
+
+
+@inline
 def trade_at_price(ours: Ours, size: float) -> tuple[Ours, float]:
     return with_ahead(ours, max(ours.ahead - size, 0.0)), min(max(size - ours.ahead, 0.0), ours.resting)
 
@@ -156,7 +166,7 @@ def on_trade(ours: Ours, before: Quote, price: float, size: float) -> tuple[Ours
     if ours.resting > 0 and size > 0:
         if price < ours.price:
             return trade_below_price(ours, size)
-        if price == ours.price and not ask_reaches(before, price):
+        if is_at_price(ours, before, price):
             return trade_at_price(ours, size)
     return ours, 0.0
 

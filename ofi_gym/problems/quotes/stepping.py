@@ -8,9 +8,21 @@ from ofi_gym.engine.compiling.jit import helper, inline
 from ofi_gym.engine.problem.protocol import Step
 from ofi_gym.engine.simulating.noise import uniform
 from ofi_gym.problems.quotes import rules
+from ofi_gym.problems.quotes.calm import after_calm_step, passage_of
 from ofi_gym.problems.quotes.columns import values_of
 from ofi_gym.problems.quotes.rules import Ours, Quote, mid_of, mirrored
-from ofi_gym.problems.quotes.tables import EVENT, Order, Tables, extra_at, load_quote, load_trade, moment_at, order_at
+from ofi_gym.problems.quotes.tables import (
+    EVENT,
+    Order,
+    Tables,
+    extra_at,
+    load_quote,
+    load_trade,
+    moment_at,
+    order_at,
+    prefetch_events,
+    prefetch_moment,
+)
 
 COST_PARTS = ("spread_cost", "fee_cost", "timing_cost")
 # A lane keeps the decisions that are on their way in one float, in two bits each.
@@ -96,9 +108,10 @@ def filled(walk: Walk, time: float, price: float, quantity: float, passive: bool
     return Walk(walk.event, walk.quote, rules.after_fill(walk.ours, quantity, passive), tally)
 
 
-@helper
-def follow(events: Any, harsher: float, side: float, walk: Walk, until: float, log: Any) -> Walk:
+@inline
+def follow(tables: Tables, side: float, walk: Walk, until: float, log: Any) -> Walk:
     """Go through the events up to and including `until`, or until nothing is left."""
+    events, harsher = tables.events, tables.harsher
     while walk.ours.left > 0 and events[walk.event * EVENT] <= until:
         trade, quote = load_trade(events, walk.event * EVENT), walk.quote
         if trade.minus_price < 0:
@@ -127,8 +140,8 @@ def costs_of(tables: Tables, order: Order, walk: Walk, first_mid: float) -> tupl
 
 
 @helper
-def advance(tables: Tables, lane: Lane, action: float, log: Any) -> Step:
-    """Decide, and go on to the next decision. The last step lasts until the order's end has arrived."""
+def walk_step(tables: Tables, lane: Lane, action: float, log: Any) -> Step:
+    """Go through a step event by event. The last step lasts until the order's end has arrived."""
     if lane.x <= 0:  # the engine may step a lane that has ended
         return Step(lane, (0.0, 0.0, 0.0), True, 1.0)
     order = order_at(tables, lane.order)
@@ -138,15 +151,15 @@ def advance(tables: Tables, lane: Lane, action: float, log: Any) -> Step:
     walk = Walk(int(now.event), first_quote, ours_of(lane), Tally(0.0, 0.0, 0.0, 0.0))
 
     sent, arrived = 4 * int(lane.sent) + int(action), lane.arrived
-    while arrived <= lane.steps:
-        time = terms.start + arrived * tables.step + tables.latency
-        if time >= until:
+    while True:
+        arrival = terms.start + arrived * tables.step + tables.latency if arrived <= lane.steps else until
+        walk = follow(tables, terms.side, walk, min(arrival, until), log)
+        if arrival >= until:
             break
-        walk = follow(tables.events, tables.harsher, terms.side, walk, time, log)
-        oldest, sent = divmod(sent, 1 << 2 * int(lane.steps - arrived))
+        later = 2 * int(lane.steps - arrived)
+        oldest, sent = sent >> later, sent & (1 << later) - 1
         seen = mirrored(moment_at(tables, order.first + arrived).market.quote, terms.side)
-        walk, arrived = arrive(walk, oldest, seen, terms.child_size, time, log), arrived + 1
-    walk = follow(tables.events, tables.harsher, terms.side, walk, until, log)
+        walk, arrived = arrive(walk, oldest, seen, terms.child_size, arrival, log), arrived + 1
     if is_last and walk.ours.left > 0:
         price = rules.sweep_price(walk.ours, walk.quote, now.market.usual_size, tables.sweep * terms.tick)
         walk = filled(walk, until, price, walk.ours.left, False, log)
@@ -155,20 +168,53 @@ def advance(tables: Tables, lane: Lane, action: float, log: Any) -> Step:
     return Step(after, costs_of(tables, order, walk, mid_of(first_quote)), walk.ours.left <= 0, 1.0)
 
 
+@inline
+def _row(order: Order, steps: float) -> float:
+    """After its last step, an order stays with the moment of that step's decision."""
+    return order.first + min(steps, order.steps - 1)
+
+
+@inline
+def calm_step(tables: Tables, lane: Lane, action: float) -> tuple[Step, bool]:
+    """The step without reading its events, and whether that is right."""
+    order = order_at(tables, lane.order)
+    now, then = moment_at(tables, _row(order, lane.steps)), moment_at(tables, _row(order, lane.steps + 1))
+    side, quote = order.terms.side, now.market.quote
+    ours, is_calm = after_calm_step(ours_of(lane), action, mirrored(quote, side), passage_of(now, side))
+    is_calm &= (lane.x > 0) & (lane.steps + 1 < order.steps) & (tables.latency < tables.step) & (tables.harsher == 0)
+    timing = lane.x * (side * (mid_of(then.market.quote) - mid_of(quote))) * order.per_value
+    return Step(
+        lane_of(lane.order, lane.steps + 1, lane.arrived + 1, 0.0, ours), (0.0, 0.0, timing), False, 1.0
+    ), is_calm
+
+
+@inline
+def advance(tables: Tables, lane: Lane, action: float, log: Any) -> Step:
+    """Decide, and go on to the next decision."""
+    taken, is_calm = calm_step(tables, lane, action)
+    return taken if is_calm else walk_step(tables, lane, action, log)
+
+
 def start(tables: Tables, key: Any) -> Lane:
     row = min(np.floor(uniform(key, 0) * tables.n_orders), tables.n_orders - 1.0)
     return lane_of(row, 0.0, 0.0, 0.0, rules.untouched(order_at(tables, row).terms.quantity))
 
 
 def step(tables: Tables, lane: Lane, action: float, shocks: Any) -> Step:
-    return advance(tables, lane, action, None)
+    """`advance`, in the engine's two passes. Lanes lie all over the data, so the first fetches what is needed next."""
+    if not tables.quick:
+        return advance(tables, lane, action, None)
+    (after, costs, _, _), is_calm = calm_step(tables, lane, action)
+    row = _row(order_at(tables, lane.order), lane.steps)
+    prefetch_moment(tables, row + 2)
+    if not is_calm:
+        prefetch_events(tables, moment_at(tables, row).event)
+    return Step(after, costs, not is_calm, 1.0)
 
 
 @inline
 def observe(tables: Tables, lane: Lane) -> tuple[float, ...]:
-    """After its last step, an order is shown the market of that step's decision."""
     order = order_at(tables, lane.order)
-    row, time = order.first + min(lane.steps, order.steps - 1), order.terms.start + lane.steps * tables.step
-    return values_of(order.terms, ours_of(lane), moment_at(tables, row).market, time, tables.step) + extra_at(
-        tables, row
-    )
+    row, time = _row(order, lane.steps), order.terms.start + lane.steps * tables.step
+    market = moment_at(tables, row).market
+    return values_of(order.terms, ours_of(lane), market, time, tables.step) + extra_at(tables, row)

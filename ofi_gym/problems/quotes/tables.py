@@ -6,12 +6,14 @@ import numpy as np
 
 from ofi_gym.engine.compiling import records
 from ofi_gym.engine.compiling.jit import inline
+from ofi_gym.problems.orders.prefetch import prefetch
 from ofi_gym.problems.quotes.rules import Quote
 from ofi_gym.problems.quotes.watching import View
 
 Array = np.ndarray
 
 MOST_EXTRA = 64
+_LINE = 8  # floats in a line of the cache
 
 
 class QuoteEvent(NamedTuple):
@@ -29,11 +31,20 @@ class TradeEvent(NamedTuple):
     harsh_for_sell: float
 
 
+class Passage(NamedTuple):
+    """What a step's events do to an order at the best price: so much trades, and then no more than so much is ahead."""
+
+    traded: float
+    most_ahead: float
+
+
 class Moment(NamedTuple):
     """A time of decision. `event` is the row of the first event after it."""
 
     event: float
     market: View
+    for_buy: Passage
+    for_sell: Passage
 
 
 class Terms(NamedTuple):
@@ -71,6 +82,7 @@ class Tables(NamedTuple):
     taker_bps: float
     sweep: float
     harsher: float = 0.0  # no flag, or the problem would be compiled for each value
+    quick: bool = False  # the engine's: it takes a step again if that says `done`
 
     @property
     def all_orders(self) -> Any:
@@ -92,13 +104,13 @@ def loader(kind: type) -> Any:
 
 
 EVENT, MOMENT, ORDER = width(QuoteEvent), width(Moment), width(Order)
-load_quote, load_trade, _load_moment, _load_order = map(loader, (QuoteEvent, TradeEvent, Moment, Order))
+load_quote, load_trade, load_moment, _load_order = map(loader, (QuoteEvent, TradeEvent, Moment, Order))
 _load_extra = records.loader(records.shape_of((0.0,) * MOST_EXTRA))
 
 
 @inline
 def moment_at(tables: Tables, row: float) -> Moment:
-    return _load_moment(tables.moments, int(row) * MOMENT)
+    return load_moment(tables.moments, int(row) * MOMENT)
 
 
 @inline
@@ -110,6 +122,18 @@ def order_at(tables: Tables, row: float) -> Order:
 def extra_at(tables: Tables, row: float) -> tuple[float, ...]:
     """The users' columns, and then spare numbers, which are never shown."""
     return _load_extra(tables.extra, int(row * tables.n_extra))
+
+
+@inline
+def prefetch_moment(tables: Tables, row: float) -> None:
+    for entry in (_LINE - 2, MOMENT - 1):
+        prefetch(tables.moments, int(row) * MOMENT + entry)
+
+
+@inline
+def prefetch_events(tables: Tables, row: float) -> None:
+    for line in range(8):
+        prefetch(tables.events, int(row) * EVENT + line * _LINE)
 
 
 @inline

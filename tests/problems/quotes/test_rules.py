@@ -8,6 +8,7 @@ import pytest
 from ofi_gym.market.orders import Orders
 from ofi_gym.market.quotes.record import AUCTION, HIDDEN, OFF_EXCHANGE, QUOTE, TRADE
 from ofi_gym.problems.quotes.replay import replay
+from ofi_gym.problems.quotes.tables import MOMENT, Moment, columns_of
 from quotes_env_helpers import REST, TAKE, WAIT, Fickle, Scripted, at, problem_of, rough_quotes, some_orders, written
 
 FIRST = (0, 100, 10, 101, 20)
@@ -186,3 +187,22 @@ def test_with_no_ask_the_end_pays_more_than_the_last_one():
 def test_a_step_may_have_any_number_of_fills():
     fills = worked([(0.1 + k / 100, 99, 0.1) for k in range(60)], [REST]).fills
     assert fills.quantity == pytest.approx([0.1] * 50) and fills.passive.all()
+
+
+@pytest.mark.parametrize("whole", [True, False])
+def test_calm_steps_give_the_digits_of_a_walk_through_their_events(whole):
+    def patient(seen):
+        everything.append(seen)
+        return np.where(seen.view(np.uint32).sum(axis=1) % 23 < 3, [WAIT, TAKE][len(everything) % 2], REST)
+
+    quotes, found = rough_quotes(5, count=600), []
+    quotes = quotes.replace(size=np.ceil(quotes.size) if whole else quotes.size)
+    problem = problem_of(quotes, None, order_size=3.3, child_size=2, order_seconds=6, step_seconds=0.25)
+    moments = columns_of(Moment, problem.tables.moments.reshape(-1, MOMENT))
+    assert ((moments.for_buy.traded > 0) & (moments.for_buy.traded < 9) & (moments.for_buy.most_ahead > 0)).sum() > 9
+    for _ in range(2):
+        everything = []
+        result = replay(problem, patient)
+        found.append([result.costs, *result.fills, *result.decisions, everything])
+        moments.for_buy.most_ahead[:] = moments.for_sell.most_ahead[:] = 0  # no resting order has a calm step now
+    np.testing.assert_equal(*found)
