@@ -29,7 +29,7 @@ lint: .venv/installed-dev
 	$(BIN)/lint-imports
 
 bench: .venv/installed-agents
-	status=0; for name in speed hidden_flow baskets queue_speed orders tapes; do \
+	status=0; for name in speed hidden_flow baskets queue_speed orders quotes tapes; do \
 		$(BIN)/python benchmarks/$$name.py || status=1; done; exit $$status
 
 # Finished runs are kept. ALGO=ppo,paired makes one piece of it.

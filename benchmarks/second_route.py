@@ -10,6 +10,7 @@ import tempfile
 import time
 import venv
 from collections.abc import Iterator
+from itertools import chain
 from pathlib import Path
 from statistics import median
 
@@ -61,55 +62,56 @@ def comparable_days(quotes: market.Quotes) -> Iterator[market.Quotes]:
         yield quotes[first + quotes.is_trade[first:stop].argmin() : stop]
 
 
-def agreement() -> Iterator[Row]:
-    for name, quotes in QUOTES.items():
-        same = []
-        for day in comparable_days(quotes):
-            problem = QuotesProblem(day, order_every=61, latency_ms=0, **ORDERS)
-            ours, orders = (
-                replay(problem, ofi_baselines.make("passive", Codec(problem))),
-                problem.selection.layouts[0].orders,
-            )
-            prices, steps = np.rint(ours.fills.price / day.tick_size), np.bincount(ours.decisions.order)
-            for side in (1, -1):
-                own = orders.side == side
-                theirs = THEIRS.passive(day, orders.start[own], side)
-                same += list((theirs["price"] == prices[own]) & (theirs["steps"] == steps[own]))
-        yield Row(f"{name}, orders that differ in price or step", len(same) - sum(same), "<=", 0, f"of {len(same):,}")
+def agreement(quotes: market.Quotes, theirs: Hftbacktest) -> Iterator[Row]:
+    same = []
+    for day in comparable_days(quotes):
+        problem = QuotesProblem(day, order_every=61, latency_ms=0, **ORDERS)
+        ours = replay(problem, ofi_baselines.make("passive", Codec(problem)))
+        orders = problem.selection.layouts[0].orders
+        prices, steps = np.rint(ours.fills.price / day.tick_size), np.bincount(ours.decisions.order)
+        for side in (1, -1):
+            own = orders.side == side
+            answer = theirs.passive(day, orders.start[own], side)
+            same += list((answer["price"] == prices[own]) & (answer["steps"] == steps[own]))
+    yield Row(
+        f"{quotes.symbol}, orders that differ in price or step", len(same) - sum(same), "<=", 0, f"of {len(same):,}"
+    )
 
 
-def speed() -> Iterator[Row]:
+def speed(quotes: market.Quotes, theirs: Hftbacktest) -> Iterator[Row]:
     """hftbacktest starts each order as the last one ends, so it too decides once for each second of events."""
-    days = list(comparable_days(QUOTES["bac"]))
+    days = list(comparable_days(quotes))
     day = days[len(days) // 2]
     starts = QuotesProblem(day, **ORDERS).selection.layouts[0].orders.start[::2]
-    envs, actions = gym.make_vec("OFIQuotes-v0", LANES, data=QUOTES["bac"], **ORDERS), np.full(LANES, REST)
+    envs = gym.make_vec("OFIQuotes-v0", LANES, data=quotes, **ORDERS)
     envs.reset(seed=0)
 
-    def our_rate(steps: int = 1000) -> float:
+    def our_rate(actions: np.ndarray) -> float:
         began = time.process_time()
-        resets = sum(
-            np.count_nonzero(envs.step(actions)[2]) for _ in range(steps)
-        )  # the step after an end decides nothing
-        return (steps * LANES - resets) / (time.process_time() - began)
+        endings = sum(np.count_nonzero(envs.step(each)[2]) for each in actions)
+        return (actions.size - endings) / (time.process_time() - began)  # the step after an ending decides nothing
 
     def their_rate() -> float:
-        answer = THEIRS.passive(day, starts, 1)
+        answer = theirs.passive(day, starts, 1)
         return answer["steps"].sum() / answer["seconds"]
 
-    ours, theirs = map(median, zip(*[(our_rate(), their_rate()) for _ in range(10)][1:], strict=True))
-    yield Row(
-        "decisions a second / hftbacktest's", ours / theirs, ">=", 10, f"{ours / 1e6:.2f}M and {theirs / 1e6:.3f}M"
-    )
+    resting, random = np.full((1000, LANES), REST), np.random.default_rng(0).integers(3, size=(200, LANES))
+    rounds = [(our_rate(resting), their_rate(), our_rate(random)) for _ in range(10)]
+    ours, other, at_random = (median(rates) / 1e6 for rates in zip(*rounds[1:], strict=True))
+    detail = f"{ours:.1f}M and {other:.2f}M; with random actions, ours makes {at_random:.1f}M"
+    yield Row("passive, decisions a second / hftbacktest's", ours / other, ">=", 10, detail)
+
+
+def main(lean: str, folder: str = ".venv-hftbacktest") -> None:
+    quotes = {name: market.read_quotes(Path(lean) / name) for name in ("bac", "ibm")}
+    with tempfile.TemporaryDirectory() as scratch:
+        theirs = Hftbacktest(Path(folder), Path(scratch))
+        with theirs.process:
+            report(lambda: chain(*(agreement(each, theirs) for each in quotes.values()), speed(quotes["bac"], theirs)))
 
 
 if __name__ == "__main__":
     if len(sys.argv) not in (2, 3):
         sys.exit(__doc__)
-    lean, folder, *_ = map(Path, [*sys.argv[1:], ".venv-hftbacktest"])
-    del sys.argv[1:]
-    QUOTES = {name: market.read_quotes(lean / name) for name in ("bac", "ibm")}
-    with tempfile.TemporaryDirectory() as scratch:
-        THEIRS = Hftbacktest(folder, Path(scratch))
-        with THEIRS.process:
-            report(agreement, speed)
+    given, sys.argv[1:] = sys.argv[1:], []
+    main(*given)

@@ -1,5 +1,7 @@
 """The times for which quotes can be trusted, and so the orders that they cover."""
 
+from typing import Any
+
 import numpy as np
 
 from ofi_gym.market import clock
@@ -22,9 +24,9 @@ def is_quoted(quotes: Quotes, rows: Array) -> Array:
     return (rows >= 0) & (quotes.bid_size[rows] > 0) & (quotes.ask_size[rows] > 0)
 
 
-def day_at(quotes: Quotes, time: np.datetime64) -> np.datetime64:
-    """The trading day of the last event up to a time."""
-    return quotes.days[np.searchsorted(quotes.day_starts, last_events(quotes, np.array(time)), "right") - 1]
+def day_at(quotes: Quotes, times: Any) -> Any:
+    """The trading day of the last event up to each time."""
+    return quotes.days[np.searchsorted(quotes.day_starts, last_events(quotes, np.array(times)), "right") - 1]
 
 
 def first_of_day(quotes: Quotes, day: np.datetime64) -> np.datetime64:

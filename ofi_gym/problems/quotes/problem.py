@@ -149,7 +149,7 @@ class QuotesProblem(recorded.OnRecordedData):
     def reset_limits(self) -> dict[str, tuple[float, float, int | None]]:
         return {"order": (0, self.tables.n_orders - 1, None)}
 
-    def with_options(self, state: Lane, options: dict[str, Array]) -> Lane:
+    def with_options(self, state: Any, options: dict[str, Array]) -> Any:
         chosen = ~np.isnan(options["order"])
         order = np.where(chosen, np.floor(options["order"]), state.order)
         quantity = self.tables.all_orders.terms.quantity[order.astype(int)]

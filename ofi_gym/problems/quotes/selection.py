@@ -116,7 +116,7 @@ def select(problem: "QuotesProblem") -> recorded.Selection:
         cuts, when = _test_starts(series, problem)
         notes.append(f"The orders are those of the {problem.split} split: {when}.")
     for number, (quotes, orders) in enumerate(zip(series, assigned, strict=True)):
-        kept = np.ones(len(orders), bool)
+        kept: Any = np.ones(len(orders), bool)
         if problem.split != "all":
             ends = orders.end + problem.latency_us * MICROSECOND
             kept = ends < cuts[number] if problem.split == "train" else orders.start >= cuts[number]

@@ -1,0 +1,80 @@
+"""The speed and scale of the path for quotes. Usage: python benchmarks/quotes.py [executor] [scale]."""
+
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+from speed import Row, in_fresh_process, report
+
+import ofi_agents
+import ofi_gym
+from ofi_gym.market import Quotes
+
+SECONDS_A_DAY = 390 * 60
+
+
+def executor() -> Iterator[Row]:
+    """A saved run of the default size works an order of an hour, and is told each event."""
+    quotes = ofi_gym.synthetic_quotes(1, minutes=70)
+    with tempfile.TemporaryDirectory() as folder:
+        run = ofi_agents.train("dqn", Path(folder), "OFIQuotes-v0", hyperparameters={"steps": 1}, data=quotes)
+    start, end = np.datetime64("2024-01-02T09:35"), np.datetime64("2024-01-02T10:35")
+    live = ofi_gym.QuoteExecutor(run, {"start": start, "end": end, "side": "buy", "quantity": 1}, quotes)
+    decisions, events = [], []
+
+    def timed(times: list[float], call, *arguments) -> None:
+        began = time.perf_counter()
+        call(*arguments)
+        times.append(1e6 * (time.perf_counter() - began))
+
+    for k in np.flatnonzero((quotes.times > start) & (quotes.times < end)):
+        now, cents = quotes.times[k], quotes.unit
+        while live.next_time < now:
+            timed(decisions, live.decide)
+        if quotes.kind[k]:
+            timed(events, live.trade, now, quotes.price[k] * cents, quotes.size[k])
+        else:
+            sides = (quotes.bid[k] * cents, quotes.bid_size[k], quotes.ask[k] * cents, quotes.ask_size[k])
+            timed(events, live.quote, now, *sides)
+    detail = f"99% within {np.quantile(decisions, 0.99):.0f} µs; an event takes {np.median(events):.0f} µs"
+    yield Row("executor, µs a decision (median)", float(np.median(decisions)), "<=", 100, detail)
+
+
+def write_files(quotes: Quotes, folder: Path) -> list[Path]:
+    table = {"time": quotes.times, "bid": quotes.bid / 100, "bid_size": quotes.bid_size, "ask": quotes.ask / 100}
+    table |= {"ask_size": quotes.ask_size, "price": quotes.price / 100, "size": quotes.size}
+    events = pl.LazyFrame(table).with_columns(pl.col("time").dt.cast_time_unit("us"))
+    events.filter(pl.col("size") == 0).drop("price", "size").sink_csv(folder / "quotes.csv")
+    events.filter(pl.col("size") > 0).select("time", "price", "size").sink_csv(folder / "trades.csv")
+    return [folder / "quotes.csv", folder / "trades.csv"]
+
+
+def backtest_a_day(events: int) -> tuple[float, float]:
+    """The whole command: imports, reading, the fit, four baselines under four assumptions, and every file."""
+    with tempfile.TemporaryDirectory() as name:
+        quotes = ofi_gym.synthetic_quotes(1, events_per_second=1.15 * events / SECONDS_A_DAY)[:events]
+        assert len(quotes) == events
+        words = ["backtest", *map(str, write_files(quotes, Path(name))), "--out", f"{name}/out"]
+        del quotes
+        work = (
+            "import contextlib, io\nfrom ofi_bench.cli import build_app\n"
+            "with contextlib.redirect_stdout(io.StringIO()):\n"
+            f"    build_app()({words}, standalone_mode=False)"
+        )
+        return in_fresh_process("", work)
+
+
+def scale() -> Iterator[Row]:
+    """The first, small run fills the cache of compiled code."""
+    _, (shorter, smaller), (taken, memory) = map(backtest_a_day, (100_000, 2_000_000, 20_000_000))
+    yield Row("backtest 20M events, s", taken, "<=", 60, "")
+    yield Row("backtest 20M events, GB", memory, "<=", 3, "")
+    yield Row("backtest, time of 20M / 2M in a day", taken / shorter, "<=", 10, f"2M take {shorter:.1f} s")
+    yield Row("backtest, memory of 20M / 2M in a day", memory / smaller, "<=", 10, f"2M take {smaller:.2f} GB")
+
+
+if __name__ == "__main__":
+    report(executor, scale)
