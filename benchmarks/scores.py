@@ -38,7 +38,7 @@ TARGETS |= {f"{problem}/paired": 0.95 for problem in PROBLEMS} | {"paper/paired:
 TARGETS |= {"hidden-flow/paired": 0.99, "resilient/paired": 0.995, "portfolio/paired": 0.995}
 TARGETS |= {"portfolio-16/paired": 0.98}
 # On the queue, ppo and dqn must each reach 0.9, and the better of the two 0.98.
-TARGETS |= {"queue/dqn": 0.98, "queue/ppo": 0.9}
+TARGETS |= {"queue/ppo": 0.98, "queue/dqn": 0.9}
 MOST_CPU_SECONDS = 180
 
 
