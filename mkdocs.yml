@@ -74,7 +74,9 @@ nav:
           - reading.md
           - reading-bars.md
           - reading-quotes.md
+          - calendars.md
           - backtest.md
+          - backtest-quotes.md
           - executor.md
           - market-data.md
   - Environments:
@@ -92,7 +94,7 @@ nav:
           - environments/queue.md
       - On recorded data:
           - environments/replay.md
-          - OFIOrders-v0: orders.md
+          - environments/orders.md
   - Background:
       - model.md
       - solvers.md

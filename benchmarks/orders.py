@@ -1,13 +1,12 @@
-"""The speed and scale targets of docs/orders.md. Usage: python benchmarks/orders.py [environment] [scale]."""
+"""The speed of OFIOrders-v0, and of a backtest. Usage: python benchmarks/orders.py [environment] [scale]."""
 
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-import gymnasium as gym
 import numpy as np
 import polars as pl
-from speed import Row, in_fresh_process, random_actions, report, side_by_side, stepping
+from speed import Row, against_cartpole, in_fresh_process, report
 
 from ofi_gym.market import synthetic_bars
 
@@ -16,13 +15,8 @@ BARS_A_YEAR = 365 * 1440
 
 def environment() -> Iterator[Row]:
     for label, keywords in (("", {}), (", against TWAP", {"against_twap": True})):
-        works = []
-        for env_id, options in (("OFIOrders-v0", keywords), ("CartPole-v1", {})):
-            envs = gym.make_vec(env_id, 1024, "vector_entry_point", **options)
-            envs.reset(seed=0)
-            works.append(stepping(envs.step, random_actions(envs.action_space), 1000))
-        ours, theirs = side_by_side(*works)
-        yield Row(f"OFIOrders-v0{label} / CartPole", theirs / ours, ">=", 2, f"{1.024 / ours:.0f}M steps/s")
+        ratio, millions = against_cartpole("OFIOrders-v0", 1000, **keywords)
+        yield Row(f"OFIOrders-v0{label} / CartPole", ratio, ">=", 2, f"{millions:.0f}M steps/s")
 
 
 def write_market(folder: Path, years: int) -> None:

@@ -84,13 +84,13 @@ def compare(differences: Array, days: Array, span: int, comparisons: int) -> Dif
 
 
 def compare_warily(differences: Array, days: Array, span: int, comparisons: int, doubtful: Array) -> Difference:
-    """As `compare`, but a difference counts only if it is also there without the `doubtful` orders."""
+    """As `compare`, but a difference counts only if at least half of it is also there without the `doubtful` orders."""
     found = compare(differences, days, span, comparisons)
     if not (found.distinguishable and doubtful.any()):
         return found
     if not doubtful.all():
         sound = compare(differences[~doubtful], days[~doubtful], span, comparisons)
-        if sound.distinguishable and sound.mean * found.mean > 0:
+        if sound.distinguishable and sound.mean / found.mean > 0.5:
             return found
-    doubt = f"it rests on {doubtful.sum():,} order(s) in which the market paused, closed early or was very thin"
+    doubt = f"it rests mostly on {doubtful.sum():,} order(s) in which the market paused, closed early or was very thin"
     return replace(found, distinguishable=False, doubt=doubt)

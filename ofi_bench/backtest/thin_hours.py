@@ -30,7 +30,12 @@ class ThinHours(NamedTuple):
         is_open = calendar.hours(len(calendar.days) - 1).daily if len(calendar.days) > 1 else _spanned(minute, slot)
         if calendar.session or calendar.exchange or is_open.all():
             return cls(np.zeros_like(is_open), "", calendar.timezone)
-        blocks = np.ma.median(np.ma.array(profile, mask=~is_open).reshape(-1, _BLOCK), axis=1).filled(0)
+        # A block's lower quartile, since an auction may make a few of its minutes busy.
+        by_block, counts = (
+            np.sort(np.where(is_open, profile, np.inf).reshape(-1, _BLOCK)),
+            is_open.reshape(-1, _BLOCK).sum(1),
+        )
+        blocks = np.where(counts > 0, by_block[np.arange(len(counts)), counts // 4], 0)
         rising = np.sort(blocks)
         usual = rising[np.searchsorted(np.cumsum(rising), rising.sum() / 2)]
         quiet = np.repeat(blocks < _THIN * usual, _BLOCK) | ~is_open

@@ -69,9 +69,9 @@ def test_a_thin_stock_has_no_breaks_but_its_own(share):
 
 
 def test_hours_follow_a_change_of_clocks_within_a_day():
-    bars = flat_market(STOCKS, zone="America/New_York").replace(timezone="UTC")
-    assert [bars.calendar.hours(day).daily[13 * 60 + 30] for day in (5, 6)] == [False, True]
-    assert np.ptp(History(bars).profile(8)[810:1260]) < 1e-15
+    bars = flat_market(STOCKS, 25, first="2024-02-12", zone="America/New_York").replace(timezone="UTC")
+    assert [bars.calendar.hours(day).week[:5, 13 * 60 + 30].sum() for day in (20, 21)] == [0, 5]
+    assert np.ptp(History(bars).profile(23)[810:1260]) < 1e-15
 
 
 def test_the_future_changes_no_date_no_hours_and_no_profile():

@@ -11,6 +11,7 @@ from ofi_gym.market.bars import ratio
 from ofi_gym.market.calendar import sessions
 from ofi_gym.market.calendar.days import local_minutes
 from ofi_gym.problems.orders.layout import Layout
+from ofi_gym.problems.orders.tables import Pace
 
 Array = np.ndarray
 
@@ -25,47 +26,46 @@ class Doubts:
     layout: Layout
 
     @cached_property
-    def missing_minutes(self) -> Array:
-        """Of each order: the time for which the market was expected to trade, and did not."""
-        pacing = self.layout.pacing
-        return (pacing.deadline - pacing.begins - pacing.traded_time) / 60e6
-
-    @cached_property
     def interrupted(self) -> Array:
         """Whether the market fell silent within the order, for longer than one so thin may."""
-        layout, bars = self.layout, self.layout.bars
-        traded = np.flatnonzero(bars.volume > 0)
-        opens, closes = bars.times[traded], bars.times[traded] + bars.length
-        firsts, stops = np.searchsorted(traded, [layout.first, layout.last + 1])
-        shortest = np.maximum(_GAP_SHARE / layout.order.per_duration / 60e6, _SHORTEST_GAP)
-        shortest = np.maximum(shortest, layout.history.lulls[layout.day])
-        found = self.missing_minutes >= np.maximum(shortest, min(bars.minutes, layout.order.bar_length.min() / 60e6))
+        layout, pacing = self.layout, self.layout.pacing
+        duration = pacing.deadline - pacing.begins
+        shortest = np.maximum(_GAP_SHARE * duration, 60e6 * np.maximum(layout.history.lulls[layout.day], _SHORTEST_GAP))
+        shortest = np.maximum(shortest, layout.order.bar_length)  # an order may begin within a bar, and miss that one
+        found = duration - pacing.traded_time >= shortest
         for day in np.unique(layout.day[found]):
-            own = np.flatnonzero(found & (layout.day == day))
-            starts, ends = layout.orders.start[own], layout.orders.end[own]
-            low, high = firsts[own].min(), stops[own].max()
-            line = bars.calendar.timeline(day, starts, ends, closes[low:high])
-            opened, closed, starts, ends = map(line.elapsed, (opens[low:high], closes[low:high], starts, ends))
-            for k, start, end in zip(own, starts, ends, strict=True):
-                rows = slice(firsts[k] - low, stops[k] - low)
-                found[k] = (np.append(opened[rows], end) - np.append(start, closed[rows])).max() >= shortest[k] * 60e6
+            suspects = np.flatnonzero(found & (layout.day == day))
+            found[suspects] = self._longest_silences(day, suspects) >= shortest[suspects]
         return found
+
+    def _longest_silences(self, day: int, numbers: Array) -> Array:
+        """Of some of the orders that begin on a day, in microseconds of trading time."""
+        bars, orders = self.layout.bars, self.layout.orders[numbers]
+        rows = slice(self.layout.first[numbers].min(), self.layout.last[numbers].max() + 1)
+        times = bars.times[rows][bars.volume[rows] > 0]
+        moments = (times, times + bars.length, orders.start, orders.end)
+        opens, closes, starts, ends = map(bars.calendar.timeline(day, *moments).elapsed, moments)
+        spans = zip(starts, ends, *np.searchsorted(times, [orders.start, orders.end]), strict=True)
+        return np.array(
+            [(np.append(opens[a:b], end) - np.append(start, closes[a:b])).max() for start, end, a, b in spans]
+        )
 
     @cached_property
     def closed_early(self) -> Array:
         """Whether the day's last bar came well before the order's time was up."""
         layout = self.layout
         is_last = np.isin(layout.last + 1, layout.bars.calendar.starts)
-        last_bar = layout.pacing.bars[layout.last]
+        last_bar = Pace(*layout.pacing.bars[layout.last].T)
         same_day = layout.history.day[layout.last] == layout.day
-        late = (layout.pacing.deadline - last_bar[:, 0] - last_bar[:, 1]) / 60e6
-        return self.interrupted & is_last & same_day & (late >= np.maximum(layout.history.lulls[layout.day], _EARLY))
+        close = np.minimum(layout.pacing.deadline / 60e6, layout.open_minutes)
+        early = close - (last_bar.clock + last_bar.span) / 60e6
+        return self.interrupted & is_last & same_day & (early >= np.maximum(layout.history.lulls[layout.day], _EARLY))
 
     @cached_property
     def unforeseen(self) -> Array:
         """Whether some of the order's bars traded outside the hours that earlier days showed."""
         layout = self.layout
-        outside = (layout.pacing.bars[:, 1] == 0) & (layout.bars.volume > 0)
+        outside = (Pace(*layout.pacing.bars.T).span == 0) & (layout.bars.volume > 0)
         return layout.total(outside * layout.bars.volume) > _GAP_SHARE * layout.total(layout.bars.volume)
 
     @cached_property

@@ -107,18 +107,23 @@ def _daily(record: Record) -> Array:
     is_open = allowed & (run_sums(quiet, quiet) < shortest)
     short, rare = run_sums(is_open, is_open) < _SOLID_MINUTES, run_sums(is_open, counts) < len(active) / 2
     kept = is_open & ~(short & rare & record.watched.any(axis=0))
-    return kept if kept.any() else allowed
+    # A thin market's first and last trades fall short of its hours, which begin and end on round times.
+    grid = next(minutes for minutes in (15, 5, 1) if minutes == 1 or lull / len(active) >= minutes)
+    return allowed & kept.reshape(-1, grid).any(axis=1).repeat(grid) if kept.any() else allowed
 
 
 def _weekly(record: Record, daily: Array) -> Array:
     """The daily hours, on the weekdays that keep them."""
     by_weekday = [record.weekday == weekday for weekday in range(7)]
     traded = np.array([record.traded[rows].any(axis=0) for rows in by_weekday])
-    watched = np.array([record.watched[rows].sum(axis=0) for rows in by_weekday])
+    since_first_trade = record.watched & np.logical_or.accumulate(record.traded)  # since hours may have moved
+    watched, weeks = (
+        np.array([each[rows].sum(axis=0) for rows in by_weekday]) for each in (record.watched, since_first_trade)
+    )
     weekend = (np.arange(7) >= _SATURDAY)[:, None]
     # One silent weekday may be a holiday, unless a day of the weekend has taken its place among the five.
     replaced = (traded.sum(axis=0) >= 5) & ~traded[_SATURDAY:].all(axis=0)
-    silent = ~traded & (watched >= np.where(weekend | replaced, 1, _SURE_WEEKS))
+    silent = ~traded & np.where(weekend | replaced, watched > 0, weeks >= _SURE_WEEKS)
     missed = run_sums((silent | ~daily).ravel(), (silent & daily).ravel()).reshape(silent.shape)
     closed = silent & (missed > longest_lull(record.traded, record.slot))
     closed |= silent & weekend & ~traded.any(axis=1, keepdims=True)

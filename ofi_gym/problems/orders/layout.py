@@ -98,6 +98,12 @@ class Layout:
         """The number of each order's first day."""
         return self.history.day[self.first]
 
+    @cached_property
+    def open_minutes(self) -> Array:
+        """Of a full day, as each order's first day knows them."""
+        days, which = np.unique(self.day, return_inverse=True)
+        return np.array([self.bars.calendar.hours(day).daily.sum() for day in days])[which]
+
     @property
     def earlier_bars(self) -> Bars | None:
         """Those of the days before any order."""
@@ -123,10 +129,9 @@ class Layout:
     def order(self) -> Order:
         bars, orders, problem, history, day = self.bars, self.orders, self.problem, self.history, self.day
         pacing, last = self.pacing, self.last
-        days, which = np.unique(day, return_inverse=True)
-        open_minutes = np.array([bars.calendar.hours(each).daily.sum() for each in days])[which]
         # A bar of a day or more covers only that day's hours.
-        bar_length = bars.length.astype(float) * np.where(bars.minutes < MINUTES_A_DAY, 1, open_minutes / MINUTES_A_DAY)
+        open_share = np.where(bars.minutes < MINUTES_A_DAY, 1, self.open_minutes / MINUTES_A_DAY)
+        bar_length = bars.length.astype(float) * open_share
         duration = np.maximum(pacing.deadline - pacing.begins, 1.0)
         steps = np.maximum(duration / bar_length, 1.0)
         days_of_volume = pacing.end_share - pacing.first_share

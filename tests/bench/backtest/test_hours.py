@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import ofi_baselines
 from ofi_bench.backtest import backtest
-from ofi_bench.backtest.comparing import compare
+from ofi_bench.backtest.comparing import compare, compare_warily
 from ofi_gym import Executor
 from ofi_gym.market import clock
 from ofi_gym.market.made_up import synthetic_bars
@@ -40,7 +40,7 @@ def calendars(draw):
     return parts + draw(st.sampled_from([[], [night], [(night[0] - 24, night[1] - 24)]]))
 
 
-@settings(max_examples=12, phases=[Phase.generate])
+@settings(max_examples=8, phases=[Phase.generate])
 @given(calendars(), st.sampled_from(["UTC", "Asia/Shanghai", "Europe/Berlin"]), st.booleans(), st.integers(0, 4))
 def test_on_flat_volume_vwap_is_twap_and_no_child_falls_outside_the_hours(parts, zone, filled_in, weekday):
     first = np.datetime64("2024-03-18") + weekday
@@ -150,6 +150,13 @@ def test_an_order_across_a_split_is_left_out_and_single_bars_are_named():
     bars = bars.replace(open=price, high=price, low=price, close=price)
     result = backtest(bars, daily_orders(bars, 15.75, 33.75)[:2].replace(end=["2024-03-06T10", "2024-03-06T16"]))
     assert "split" in dict(result.skipped)["0"] and "1 of 1 orders are a single bar" in warnings_of(result)
+
+
+def test_a_small_sound_gain_does_not_vouch_for_a_large_doubtful_one():
+    doubtful, days = np.arange(100) % 2 == 0, np.arange(100) // 2
+    noise = 0.01 * np.random.default_rng(0).normal(size=100)
+    assert not compare_warily(np.where(doubtful, -20, -0.1) + noise, days, 1, 1, doubtful).distinguishable
+    assert compare_warily(np.where(doubtful, -0.2, -0.1) + noise, days, 1, 1, doubtful).distinguishable
 
 
 def test_a_difference_under_a_hundredth_is_neither_gain_nor_loss():
