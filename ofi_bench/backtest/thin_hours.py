@@ -11,6 +11,7 @@ from ofi_gym.market.calendar.sessions import MINUTES_A_DAY, run_sums
 Array = np.ndarray
 
 _BLOCK, _THIN = 30, 0.2  # minutes, and of the volume that such a block usually has
+_AFTER_CLOSE = 0.4  # of the volume of the block before
 
 
 class ThinHours(NamedTuple):
@@ -30,15 +31,7 @@ class ThinHours(NamedTuple):
         is_open = calendar.hours(len(calendar.days) - 1).daily if len(calendar.days) > 1 else _spanned(minute, slot)
         if calendar.session or calendar.exchange or is_open.all():
             return cls(np.zeros_like(is_open), "", calendar.timezone)
-        # A block's lower quartile, since an auction may make a few of its minutes busy.
-        by_block, counts = (
-            np.sort(np.where(is_open, profile, np.inf).reshape(-1, _BLOCK)),
-            is_open.reshape(-1, _BLOCK).sum(1),
-        )
-        blocks = np.where(counts > 0, by_block[np.arange(len(counts)), counts // 4], 0)
-        rising = np.sort(blocks)
-        usual = rising[np.searchsorted(np.cumsum(rising), rising.sum() / 2)]
-        quiet = np.repeat(blocks < _THIN * usual, _BLOCK) | ~is_open
+        quiet = np.repeat(_quiet_blocks(profile, is_open), _BLOCK) | ~is_open
         # A lull in the middle of the day touches no closed hours.
         thin = (run_sums(quiet, ~is_open) > 0) & (run_sums(quiet, is_open) >= 2 * _BLOCK)
         return cls(thin, sessions.as_session(is_open & ~thin), calendar.timezone)
@@ -46,6 +39,17 @@ class ThinHours(NamedTuple):
     def hold(self, times: Array) -> Array:
         """Whether each time lies in the thin hours."""
         return self.thin[local_minutes(times, self.timezone) % MINUTES_A_DAY]
+
+
+def _quiet_blocks(profile: Array, is_open: Array) -> Array:
+    # A block's lower quartile, since an auction may make a few of its minutes busy.
+    by_block = np.sort(np.where(is_open, profile, np.inf).reshape(-1, _BLOCK))
+    counts = is_open.reshape(-1, _BLOCK).sum(axis=1)
+    blocks = np.where(counts > 0, by_block[np.arange(len(counts)), counts // 4], 0)
+    rising = np.sort(blocks)
+    quiet = blocks < _THIN * rising[np.searchsorted(np.cumsum(rising), rising.sum() / 2)]
+    # A market is at its busiest as it closes, so a block that falls away from that and into quiet is after the close.
+    return quiet | ((blocks < _AFTER_CLOSE * np.roll(blocks, 1)) & np.roll(quiet & (counts > 0), -1))
 
 
 def _spanned(minute: Array, slot: int) -> Array:

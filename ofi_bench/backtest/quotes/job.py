@@ -12,7 +12,7 @@ from ofi_gym import Codec
 from ofi_gym.problems.quotes.columns import scales_with
 from ofi_gym.problems.quotes.deciding import made_for
 from ofi_gym.problems.quotes.problem import QuotesProblem
-from ofi_gym.problems.quotes.replay import Replay, replay
+from ofi_gym.problems.quotes.replay import Replay, Trace, replay
 from ofi_gym.problems.quotes.stepping import MOST_STEPS_OF_LATENCY
 
 MARKET, PASSIVE = "market", "passive"
@@ -47,7 +47,7 @@ def _run(name: str, policy: Any, problem: QuotesProblem, outcome: Outcome) -> No
     done = replay(problem, policy)
     drawn = _order_to_draw(done) if name == PASSIVE else int(outcome.replays[PASSIVE].decisions.order[0])
     trace = done.trace(drawn)
-    outcome.replays[name] = replace(done, decisions=trace._make(map(np.copy, trace)))
+    outcome.replays[name] = replace(done, decisions=Trace(*map(np.copy, trace)))
     outcome.stressed[name] = [
         replay(problem, policy, latency_ms=case.latency_ms, harsher=case.harsher_queue).shortfall
         for case in cases(problem)

@@ -117,7 +117,9 @@ def test_a_gain_that_rests_on_early_closes_is_no_gain():
 def test_thin_hours_are_named_with_the_session_to_set():
     bars = flat_market([(4, 20)], 10)
     hour = (bars.times - bars.dates) / (60 * clock.MINUTE)
-    bars = bars.replace(volume=np.where((hour >= 9.5) & (hour < 16), 1e5, 500))
+    bars = bars.replace(
+        volume=np.where((hour >= 9.5) & (hour < 16), 1e5, np.where((hour >= 16) & (hour < 16.5), 3e4, 500))
+    )
     result = backtest(bars, daily_orders(bars, 8, 11), ["vwap"], **IMPACT)
     assert "--session 09:30-16:00" in warnings_of(result)
     assert not result.summaries["vwap"].against_twap["cost"].distinguishable
