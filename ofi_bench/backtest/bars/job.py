@@ -23,7 +23,7 @@ def run_job(job: Job) -> Outcome:
 def _run(name: str, policy: Any, problem: OrdersProblem, outcome: Outcome) -> None:
     tables = problem.tables
     if is_bound(policy):  # whole lots could only cost more
-        outcome.replays[name] = replay(tables._replace(lot_size=0.0), hindsight(tables))
+        outcome.replays[name] = replay(tables._replace(in_lots=False), hindsight(tables))
         return
     scales = scales_with(problem.extra, 1)
     decide = decider(built(policy, CATALOG, lambda normalize: Codec(problem, normalize, scales)), problem)

@@ -107,7 +107,7 @@ def whole_lots(tables: Tables, quantity: Any) -> Any:
 def child_order(tables: Tables, order: Order, state: Any, filled: Any, share: Any) -> Any:
     """Nothing while the market is closed. With lots, it is rounded down, unless it is all that is left."""
     child = wanted(order, filled, share)
-    if tables.lot_size:
+    if tables.in_lots:
         child = child + least(_ACTION_ROUNDING * order.quantity, 0.01 * tables.lot_size)
         child = where(child < order.quantity - filled, whole_lots(tables, child), order.quantity - filled)
     return where(pace_at(tables, order, state.bar).span > 0, child, 0.0)
@@ -116,7 +116,7 @@ def child_order(tables: Tables, order: Order, state: Any, filled: Any, share: An
 @inline
 def fill_of(tables: Tables, child: Any, volume: Any) -> Any:
     cap = tables.max_participation * volume
-    if tables.lot_size:
+    if tables.in_lots:
         return where(child <= cap, child, least(child, whole_lots(tables, cap)))
     return least(child, cap)
 

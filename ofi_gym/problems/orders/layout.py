@@ -229,5 +229,6 @@ def make_tables(layouts: list[Layout]) -> Tables:
         timing_weight=float(problem.reward == "shortfall"),
         risk_aversion=problem.risk_aversion,
         against_twap=problem.against_twap,
-        several_days=float(len(paces) > 0),
+        in_lots=problem.lot_size > 0,
+        several_days=len(paces) > 0,
     )

@@ -124,6 +124,10 @@ class OrdersProblem(recorded.OnRecordedData):
     def n_shocks(self) -> int:
         return 0
 
+    @property
+    def idle_fields(self) -> dict[str, Any]:
+        return {"market_volume": 0.0}  # only `pov` reads it, in backtests and the Executor
+
     def scales(self) -> Scales:
         layouts, skipped, _ = self.selection
         if skipped and self.orders is not None:

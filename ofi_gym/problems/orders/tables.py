@@ -81,7 +81,8 @@ class Tables(NamedTuple):
     timing_weight: float
     risk_aversion: float
     against_twap: bool
-    several_days: float  # no flag, or the engine would compile the problem for each value
+    in_lots: bool
+    several_days: bool
     quick: bool = False  # the engine's: it takes a last step again
 
 
