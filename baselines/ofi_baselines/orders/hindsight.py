@@ -6,9 +6,9 @@ import numpy as np
 
 from ofi_gym.engine.compiling.jit import helper, kernel
 from ofi_gym.problems.orders.deciding import Decide
-from ofi_gym.problems.orders.fills import State
+from ofi_gym.problems.orders.fills import State, while_open
 from ofi_gym.problems.orders.replay import all_orders, offsets
-from ofi_gym.problems.orders.tables import Bar, Order, Tables, pace_at
+from ofi_gym.problems.orders.tables import Bar, Order, Tables
 
 Array = np.ndarray
 
@@ -88,7 +88,7 @@ def _plan(tables: Tables, order: Order) -> Array:
     rows = np.arange(order.first, order.last + 1)
     bars = Bar(*tables.bars.reshape(-1, len(Bar._fields))[int(order.first) + 1 : int(order.last) + 2].T)
     price = np.append(bars.traded_price, bars.traded_close[-1]) * order.per_arrival
-    volume = np.append(bars.traded_volume * (pace_at(tables, order, rows).span > 0), order.mean_volume) / order.quantity
+    volume = np.append(while_open(tables, order, rows, bars.traded_volume), order.mean_volume) / order.quantity
     linear, cap = (tables.half_spread + tables.fee) * price, np.minimum(tables.max_participation * volume, 1.0)
     linear[-1] += 2 * tables.max_participation * order.temporary * price[-1]
     cap[-1] = 1.0

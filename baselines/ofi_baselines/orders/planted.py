@@ -30,7 +30,7 @@ def planted_optimum(tables: Tables, signal_bps: float) -> Planted:
     """
     orders = all_orders(tables)
     steps = (orders.last + 1 - orders.first).astype(int)
-    opening = bar_at(tables, orders.first).clock / 60e6
+    opening = bar_at(tables, orders.first).opens / 60e6
     push, drift = orders.push * orders.quantity, signal_bps / made_up.IMBALANCE_SPREAD
     # The next (left, D, imbalance), from those three and the child order.
     moves = np.zeros((tables.n_orders, 3, 4))

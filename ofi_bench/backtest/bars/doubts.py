@@ -58,14 +58,15 @@ class Doubts:
         last_bar = Pace(*layout.pacing.bars[layout.last].T)
         same_day = layout.history.day[layout.last] == layout.day
         close = np.minimum(layout.pacing.deadline / 60e6, layout.open_minutes)
-        early = close - (last_bar.clock + last_bar.span) / 60e6
+        early = close - last_bar.closes / 60e6
         return self.interrupted & is_last & same_day & (early >= np.maximum(layout.history.lulls[layout.day], _EARLY))
 
     @cached_property
     def unforeseen(self) -> Array:
         """Whether some of the order's bars traded outside the hours that earlier days showed."""
         layout = self.layout
-        outside = (Pace(*layout.pacing.bars.T).span == 0) & (layout.bars.volume > 0)
+        pace = Pace(*layout.pacing.bars.T)
+        outside = pace.closes == pace.opens
         return layout.total(outside * layout.bars.volume) > _GAP_SHARE * layout.total(layout.bars.volume)
 
     @cached_property

@@ -86,7 +86,7 @@ class Executor:
         tables, state = self._laid_out(coming)
         # The policy's memory moves on only when the bar closes, so asking twice does no harm.
         self._asked = self._decide(tables, state, copy.deepcopy(self._memory))
-        return float(fills.child_order(tables, order_at(tables, state.order), state, state.filled, self._asked[0])[0])
+        return float(fills.child_order(tables, order_at(tables, state.order), state, self._asked[0])[0])
 
     def _in_session(self, time: np.datetime64) -> bool:
         bars = self._bars

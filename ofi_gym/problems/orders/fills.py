@@ -80,8 +80,7 @@ def start(tables: Tables, key: Any) -> State:
 def facing(tables: Tables, order: Order, state: State, row: Any) -> State:
     """The state as the bar in `row` is about to open."""
     left, impact, move, filled, backlog, line_before, number, _, twap_filled, twap_impact, _, volume = state
-    pace = pace_at(tables, order, row)
-    line = most(order.deadline - pace.clock - pace.span, 0.0) * order.per_duration
+    line = most(order.deadline - pace_at(tables, order, row).closes, 0.0) * order.per_duration
     kept = least(line / most(line_before, DUST), 1.0)
     steady = least(most(left - (left - backlog) * kept, 0.0), left)
     return State(left, impact, move, filled, backlog, line, number, row, twap_filled, twap_impact, steady, volume)
@@ -104,13 +103,24 @@ def whole_lots(tables: Tables, quantity: Any) -> Any:
 
 
 @inline
-def child_order(tables: Tables, order: Order, state: Any, filled: Any, share: Any) -> Any:
-    """Nothing while the market is closed. With lots, it is rounded down, unless it is all that is left."""
+def sized(tables: Tables, order: Order, filled: Any, share: Any) -> Any:
+    """With lots, a child order is rounded down, unless it is all that is left."""
     child = wanted(order, filled, share)
     if tables.in_lots:
         child = child + least(_ACTION_ROUNDING * order.quantity, 0.01 * tables.lot_size)
         child = where(child < order.quantity - filled, whole_lots(tables, child), order.quantity - filled)
-    return where(pace_at(tables, order, state.bar).span > 0, child, 0.0)
+    return child
+
+
+@inline
+def while_open(tables: Tables, order: Order, row: Any, quantity: Any) -> Any:
+    pace = pace_at(tables, order, row)
+    return where(pace.closes > pace.opens, quantity, 0.0)
+
+
+def child_order(tables: Tables, order: Order, state: State, share: Any) -> Any:
+    """The quantity that is sent to the market."""
+    return while_open(tables, order, state.bar, sized(tables, order, state.filled, share))
 
 
 @inline
@@ -139,7 +149,9 @@ def move_to(order: Order, price: Any) -> Any:
 @inline
 def trade(tables: Tables, order: Order, bar: Bar, state: State, filled: Any, impact: Any, share: Any) -> Trade:
     """`bar` is the row after the one that the state faces."""
-    fill = fill_of(tables, child_order(tables, order, state, filled, share), bar.traded_volume)
+    fill = fill_of(tables, sized(tables, order, filled, share), bar.traded_volume)
+    if tables.several_days:  # the order's first day may have foreseen other hours than the bar's own
+        fill = while_open(tables, order, state.bar, fill)
     pressure = order.temporary * fill / most(bar.traded_volume, 1e-300) + impact + order.push * fill / 2
     now_filled = rounded_up(order, filled + fill)
     impact = lingering(order, impact, filled, now_filled)
@@ -237,14 +249,14 @@ def observe(tables: Tables, state: State) -> tuple[Any, ...]:
 def values_of(tables: Tables, order: Order, state: Any) -> tuple[Any, ...]:
     bar, pace = bar_at(tables, state.bar), pace_at(tables, order, state.bar)
     to_come = order.end_share - pace.share
-    time_left = least(most(order.deadline - pace.clock, 0.0) * order.per_duration, 1.0)
+    time_left = least(most(order.deadline - pace.opens, 0.0) * order.per_duration, 1.0)
     lead = state.line - least(most(to_come * order.per_volume, 0.0), 1.0)
     return (
         state.left,
         state.steady,
         time_left,
         state.left - time_left,
-        where(pace.span > 0, pace.span, order.bar_length) * order.per_duration,
+        where(pace.closes > pace.opens, pace.closes - pace.opens, order.bar_length) * order.per_duration,
         state.impact,
         order.size,
         order.expected_impact,

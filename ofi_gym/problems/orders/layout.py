@@ -172,7 +172,8 @@ class Layout:
         rows = np.zeros((len(bars) + 1, len(Bar._fields)))
         row = Bar(*rows.T)
         rows[:-1, : len(Pace._fields)] = self.pacing.bars
-        row.traded_price[1:], row.traded_close[1:], row.traded_volume[1:] = bars.price, bars.close, bars.volume
+        row.traded_price[1:], row.traded_close[1:] = bars.price, bars.close
+        row.traded_volume[1:] = bars.volume * (row.closes > row.opens)[:-1]
 
         usual = self.history.mean(bars.volume)[day]
         row.expected_volume[:-1] = _against(self.pacing.bar_volume * self.history.daily_volume[day], usual)

@@ -43,7 +43,7 @@ def pace(history: History, orders: Orders, first: Array, last: Array) -> Pacing:
         opens, closes, begins, deadline = np.split(clocks - clocks[0], parts)
         early, late, first_share, end_share = np.split(shares - shares[0], parts)
 
-        paces = np.column_stack(Pace(clock=opens, span=closes - opens, share=late))
+        paces = np.column_stack(Pace(opens, closes, late))
         by_bar[start:stop], bar_volume[start:stop] = paces[: stop - start], (late - early)[: stop - start]
         sums = np.cumsum(np.pad([closes - opens, (closes - opens) * (bars.volume[rows] > 0)], ((0, 0), (1, 0))), 1)
         covered = sums[:, last[own] + 1 - start] - sums[:, first[own] - start]

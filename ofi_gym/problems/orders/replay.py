@@ -61,7 +61,7 @@ def _run(tables: Tables, decide: Decide, lanes: Array, result: Replay, places: A
             bar = bar_at(tables, fills.next_row(order, state))
             trade = fills.trade(tables, order, bar, state, state.filled, state.impact, shares)
             here = (places + state.bar - order.first)[running].astype(np.int64)
-            result.child[here] = fills.child_order(tables, order, state, state.filled, shares)[running]
+            result.child[here] = fills.child_order(tables, order, state, shares)[running]
             result.fill[here] = trade.fill[running]
             result.price[here] = (bar.traded_price * (1 + order.side * trade.markup / 1e4))[running]
         state, parts, done, _ = fills.step(tables, state, shares, None)

@@ -14,16 +14,16 @@ Array = np.ndarray
 class Pace(NamedTuple):
     """Where a bar lies in trading time, which is in microseconds, and in the volume that is expected."""
 
-    clock: Any
-    span: Any  # 0 if the market is known to be closed
+    opens: Any
+    closes: Any  # as it opens, if the market is known to be closed
     share: Any  # of a day's volume, by the bar's close
 
 
 class Bar(NamedTuple):
     """What is known as a bar opens, beginning with its `Pace`. Its own price and volume come in the next row."""
 
-    clock: Any
-    span: Any
+    opens: Any
+    closes: Any
     share: Any
     expected_volume: Any
     last_volume: Any
@@ -34,7 +34,7 @@ class Bar(NamedTuple):
     recent_return: Any
     traded_price: Any  # these three are the bar's before
     traded_close: Any
-    traded_volume: Any
+    traded_volume: Any  # 0 outside the known hours
 
 
 class Order(NamedTuple):
@@ -118,10 +118,10 @@ def order_at(tables: Tables, row: Any) -> Order:
 def pace_at(tables: Tables, order: Order, row: Any) -> Pace:
     """As the order's first day foresaw it. After the order's last bar, nothing is left to come."""
     bar = bar_at(tables, row)
-    clock, span, share = bar.clock, bar.span, bar.share
+    opens, closes, share = bar.opens, bar.closes, bar.share
     if tables.several_days:
         own = (order.pace >= 0) & (row <= order.last)
         t, k = tables.paces, np.int64(where(own, order.pace + row - order.first, 0.0)) * _PACE_WIDTH
-        clock, span, share = where(own, t[k], clock), where(own, t[k + 1], span), where(own, t[k + 2], share)
-    over = row > order.last
-    return Pace(where(over, order.deadline, clock), span, where(over, order.end_share, share))
+        opens, closes, share = where(own, t[k], opens), where(own, t[k + 1], closes), where(own, t[k + 2], share)
+    over, end = row > order.last, order.deadline
+    return Pace(where(over, end, opens), where(over, end, closes), where(over, order.end_share, share))
