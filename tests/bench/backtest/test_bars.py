@@ -181,3 +181,16 @@ def test_real_bars(samples):
     )
     costs = [summary.means["cost_bps"] for summary in fil.summaries.values()]
     assert costs == pytest.approx([7.7, 8.0, 5.5], abs=0.2)
+
+
+@pytest.mark.parametrize(
+    ("files", "session", "released"),
+    [
+        ("FILUSDT-1m-*", None, [4.004043, 4.381307, 4.066222, 4.445583]),
+        ("SPY_1min*", "09:30-16:00", [1.115007, 0.085587, 1.115049, 0.060806]),
+    ],
+)
+def test_markets_with_no_breaks_give_the_released_results(samples, files, session, released):
+    result = backtest(sorted(samples.glob(files)), None, ["vwap"], session=session)
+    means = [each.means[what] for each in result.summaries.values() for what in ("cost_bps", "shortfall_bps")]
+    assert means == pytest.approx(released, abs=1e-6)
