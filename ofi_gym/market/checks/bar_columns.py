@@ -71,6 +71,9 @@ def _is_running(totals: Array, new_day: Array, named_so: bool) -> bool:
     resets = falls & (new_day | (totals[1:] < 0.5 * totals[:-1]))
     if len(rises) < (2 if named_so else 8) or (falls & ~resets).sum() > 0.02 * len(rises):
         return False
+    # Even volume behind a short first bar rises once a day, and then stays as it is.
+    if not named_so and len(rises) <= min(2 * (new_day.sum() + 1), np.count_nonzero(steps == 0)):
+        return False
     if resets.sum() > 3 * (new_day.sum() + 1) or (resets & ~new_day).sum() > len(rises) / 5:
         return False
     # Volumes that only grow, evenly and from a high level, are still each bar's own.

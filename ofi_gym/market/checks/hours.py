@@ -67,18 +67,26 @@ def in_hours(bars: Bars, session: str | None, exchange: str | None, stamp: str |
     if not session and not exchange:
         return bars
     if bars.length < clock.DAY / 2:
-        if exchange or stamp == "close":
+        if exchange or stamp == "close" or _open_on_the_hour(bars):
             bars = _opening_on_time(bars, None if exchange else session, exchange)
         bars = bars.replace(warnings=(*bars.warnings, *_doubts_about_hours(bars, session, exchange, stamp)))
     bars = bars.on_exchange(exchange) if exchange else bars
     return bars.in_session(session) if session else bars
 
 
+def _open_on_the_hour(bars: Bars) -> bool:
+    """Such hourly bars follow the clock, whenever the market opens."""
+    local = clock.to_local(bars.times[:_SAMPLE], bars.timezone)
+    return bars.minutes >= 60 and bool((local == local.astype("M8[h]")).all())
+
+
 def _straddling(bars: Bars, session: str | None, exchange: str | None) -> Array:
-    """The numbers of the bars that follow a pause, open before the hours do, and end within them."""
-    first = np.flatnonzero(np.append(True, np.diff(bars.times) > bars.length))
-    opens, lasts = bars.times[first], bars.times[first] + bars.length - _INSTANT
-    return first[~within(opens, bars.timezone, session, exchange) & within(lasts, bars.timezone, session, exchange)]
+    """The numbers of the bars that open before the hours do and end within them, after a pause or in a break."""
+    opens, ends = (
+        within(times, bars.timezone, session, exchange) for times in (bars.times, bars.times + bars.length - _INSTANT)
+    )
+    resumes = np.append(True, (np.diff(bars.times) > bars.length) | opens[:-1])
+    return np.flatnonzero(resumes & ~opens & ends)
 
 
 def _opening_on_time(bars: Bars, session: str | None, exchange: str | None) -> Bars:
