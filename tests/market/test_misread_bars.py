@@ -114,7 +114,7 @@ def test_inspect_says_which_hours_were_learnt(cli, save):
         ("10:30-16:45", 15, "moved by -1 hours"),
         ("10:00-16:00", 30, "--stamp close"),
         ("10:00-16:00", 60, "--stamp close"),
-        ("09:00-15:00", 60, "Begin the session earlier"),
+        ("09:15-15:45", 30, "Begin the session earlier"),
     ],
 )
 def test_a_session_that_does_not_fit(hours, step, words):
@@ -172,6 +172,18 @@ def test_a_short_first_or_last_bar(hours, step, options, opens, days):
     assert hours_of(bars) == ",".join(f"{each // 60:02}:{each % 60:02}" for each in stamps(opens, step))
 
 
+@pytest.mark.parametrize(
+    ("hours", "session", "opens"),
+    [
+        ("09:00-15:00", REGULAR, "09:30,10:00,11:00,12:00,13:00,14:00,15:00"),
+        ("09:00-14:00", "09:00-11:30,12:30-15:00", "09:00,10:00,11:00,12:30,13:00,14:00"),
+        ("07:00-15:00", REGULAR, "10:00,11:00,12:00,13:00,14:00,15:00"),  # its 09:00 bar has trades from before
+    ],
+)
+def test_a_bar_on_the_hour_opens_when_the_market_does(hours, session, opens):
+    assert hours_of(read_bars(days_of(hours, 60), session=session)) == opens
+
+
 def test_a_thin_market_keeps_its_length():
     for seed in range(5):
         assert read_bars(TRUTH.sample(fraction=0.4, seed=seed)).minutes == 15
@@ -212,7 +224,8 @@ def test_a_running_total_that_begins_late_or_says_so():
 def test_volume_that_only_grows_is_no_running_total():
     frame = TRUTH.with_columns(volume=1000 + 10 * pl.int_range(pl.len()).over(DATE))
     daily = days_of("00:00", days=12).with_columns(volume=pl.Series([3, 5, 9, 2, 4, 7, 12, 3, 8, 9, 14, 20]))
-    for each in (frame, daily):
+    hourly = days_of("09:30,10:00-15:00", 60, 10).with_columns(volume=60 - TIME.dt.minute().cast(int))
+    for each in (frame, daily, hourly):
         assert np.array_equal(read_bars(each).volume, each["volume"])
 
 
@@ -333,6 +346,23 @@ def test_lean(save, tmp_path):
     coin = read_bars(save(day(TRUTH[:26], 1), "20240307_btcusd_minute_trade.csv"))
     assert np.array_equal(coin.times, TRUTH["time"][:26]) and coin.close == pytest.approx(TRUTH["close"][:26])
     assert read_bars(save(day(TRUTH[:26], 1000), "20240307_ym_minute_trade_202403.csv")).close[0] > 40_000
+
+
+def test_lean_s_other_markets(tmp_path):
+    def read(folder, names, first, price, **options):
+        (tmp_path / folder).mkdir(parents=True)
+        rows = "".join(f"{first + 60_000 * k},{price},{price},{price},{price},7\n" for k in range(3))
+        with zipfile.ZipFile(tmp_path / folder / "20240307_trade.zip", "w") as archive:
+            for name in names:
+                archive.writestr(f"20240307_{name}.csv", rows)
+        return read_bars(tmp_path / folder, **options)
+
+    coin = read("crypto/gdax/minute/btcusd", ["btcusd_minute_trade"], 0, 7400, timezone=NEW_YORK)
+    assert (coin.times[0], coin.close[0]) == (np.datetime64("2024-03-07T00:00"), 7400)
+    stock = read("equity/india/minute/ab", ["ab_minute_trade"], 33_300_000, 931_500)
+    assert (stock.times[0], stock.close[0]) == (np.datetime64("2024-03-07T03:45"), 93.15)
+    futures = read("es", ["es_minute_trade_202403", "es_minute_trade_202406"], 0, 5100, timezone="America/Chicago")
+    assert list(futures) == ["ES_202403", "ES_202406"] and futures["ES_202406"].times[0] == coin.times[0]
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ from ofi_gym.market.checks import symbols
 from ofi_gym.market.containers.table import Table
 from ofi_gym.market.options import flag
 from ofi_gym.market.quotes import extraction, merging, naming, oddities, streams, tables
-from ofi_gym.market.quotes.layouts import lobster
+from ofi_gym.market.quotes.layouts import crypto, lobster
 from ofi_gym.market.quotes.options import QuoteOptions
 from ofi_gym.market.quotes.record import COLUMNS, Quotes, in_hours
 from ofi_gym.market.quotes.streams import Piece
@@ -38,11 +38,13 @@ def read_quotes(source: Any, /, **options: Any) -> Quotes | dict[str, Quotes]:
 
 def _pieces(source: Any, options: QuoteOptions) -> list[Piece]:
     venues: dict[str, int] = {}
+    exchanges: dict[str, str] = {}
     applied: set[str] = set()
     messages: list[tuple[Survey, Rows]] = []
     books: list[tuple[Survey, Rows]] = []
 
     def read(table: Table) -> list[Piece]:
+        crypto.refuse_other_exchange(table, exchanges)
         seen = tables.survey(table, options)
         applied.update(seen.options.columns, seen.options.extra)
         rows = tables.load(seen)

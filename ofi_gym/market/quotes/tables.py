@@ -148,7 +148,9 @@ def load(seen: Survey) -> Rows:
 def _refuse_other_contents(seen: Survey) -> None:
     name, held = seen.table.name, other_contents(seen)
     if held in ("bars", "orders"):
-        raise ValueError(f"{name} holds {held}, not quotes. Read them with market.read_{held}.")
+        how = "with --orders" if held == "orders" else "without the quotes"
+        advice = f"Read them with market.read_{held}, or give them to ofi-gym backtest {how}."
+        raise ValueError(f"{name} holds {held}, not quotes. {advice}")
     if held:
         raise ValueError(
             f"{name} holds {held}. The best bid and ask after each are missing, and no book is rebuilt here. Give "

@@ -145,5 +145,5 @@ def _put_times(rows: Rows, begins: Array, ends: Array, local: Array) -> None:
         if local.any():
             rows.note(f"The times are taken as {zone}.")
     elif local.any():
-        rows.note("Times that name no zone are on the clock of the bars.")
+        rows.note("Times that name no zone are on the market's clock.")
     rows.put(start=(begins // 1000).view("M8[us]"), end=(ends // 1000).view("M8[us]"), local=local & (not zone))

@@ -1,6 +1,7 @@
 """The bars of QuantConnect's LEAN: no header, and for stocks and options, prices in ten-thousandths of a dollar."""
 
 import re
+from pathlib import Path
 from typing import ClassVar
 
 import polars as pl
@@ -15,7 +16,9 @@ from ofi_gym.market.vendors.vendor import Vendor
 
 _UNITS = 10_000
 _DAY = 86_400_000  # milliseconds
-_AS_QUOTED = {"crypto", "cryptofuture", "future", "forex", "cfd", "index"}  # LEAN's folders of these markets
+_IN_UTC = {"crypto", "cryptofuture", "future"}  # LEAN's folders of these markets
+_AS_QUOTED = _IN_UTC | {"forex", "cfd", "index"}
+_FUTURE = re.compile(r"(?:\d{8}_)?([^_]+)_(?:minute_|second_)?trade(_\d{6,8})\.")  # it ends on its expiry
 
 
 class Lean(Vendor):
@@ -28,7 +31,8 @@ class Lean(Vendor):
         if table.header != "none" or len(table.names) not in (6, 11):
             return None
         times = table.numbers(0)
-        counted = ((times < _DAY) & (times % 1000 == 0)).all() and times.max() > 240_000
+        named = re.search(self.file_name, Path(table.name).name)
+        counted = ((times < _DAY) & (times % 1000 == 0)).all() and (named or times.max() > 240_000)
         filed = options.source or (table.path and table.path.absolute().parent.name in ("hour", "daily"))
         stamped = filed and re.fullmatch(r"\d{8} \d\d:\d\d", table.sample[0][0])
         if not (counted or stamped) or not headerless.are_bars(*map(table.numbers, range(1, 5))):
@@ -42,13 +46,12 @@ class Lean(Vendor):
     def prepare_bars(self, rows: Rows) -> None:
         if rows.column_name("time") == "milliseconds":
             rows.put(time=numbers.parse_column(rows, "time").cast(pl.Int64).cast(pl.Duration("ms")))
-        if numbers.are_whole(rows, *PRICES) and not _is_as_quoted(rows.table):
+        folders = set(rows.table.path.absolute().parts[-5:-1] if rows.table.path else ())
+        if future := _FUTURE.match(Path(rows.table.name).name):
+            rows.put(symbol=pl.repeat((future[1] + future[2]).upper(), len(rows), eager=True))
+        if future or folders & _IN_UTC:
+            rows.file_timezone = "UTC"
+        elif numbers.are_whole(rows, *PRICES) and not folders & _AS_QUOTED:  # other prices may be whole too
             rows.put(**{role: rows[role] / _UNITS for role in PRICES})
-            rows.timezone = "America/New_York"
+            rows.timezone = "Asia/Kolkata" if "india" in folders else "America/New_York"
             rows.note("Prices are in ten-thousandths, as LEAN writes those of stocks.")
-
-
-def _is_as_quoted(table: Table) -> bool:
-    """Other prices than those of stocks may be whole too. A future's file ends on its month of expiry."""
-    folders = table.path.absolute().parts[-5:-1] if table.path else ()
-    return bool(_AS_QUOTED.intersection(folders) or re.search(r"_trade_\d{6}", table.name))

@@ -22,6 +22,17 @@ class Tardis(Layout):
         return table.has("localtimestamp bidamount|bidsamount")
 
 
+def refuse_other_exchange(table: Table, exchanges: dict[str, str]) -> None:
+    """Tardis gives one symbol to several markets, as to Binance's spot and futures. `exchanges` has those seen."""
+    if table.has("exchange symbol localtimestamp") and table.sample:
+        exchange, symbol = (table.sample[0][table.plains.index(name)] for name in ("exchange", "symbol"))
+        if exchanges.setdefault(symbol, exchange) != exchange:
+            raise ValueError(
+                f"{table.name} has {symbol} on {exchange}, and another file has it on {exchanges[symbol]}. One "
+                "market's trades do not move another's queue. Read one exchange at a time."
+            )
+
+
 class Binance(Layout):
     name = "binance"
     # The dumps are not always in order, and many updates share a millisecond.
