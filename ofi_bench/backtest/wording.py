@@ -95,8 +95,9 @@ def heavy_orders(ids: list[str], figures: dict[str, Array]) -> Iterator[str]:
         sizes = np.abs(values)
         if len(values) < 2:
             return
-        usual = np.quantile(sizes, 0.5, method="lower")
-        heavy = sizes > max(_MUCH_OF_A_MEAN * sizes.sum(), _FAR_FROM_THE_REST * usual, LEAST_BPS * len(values))
+        others = (sizes.sum() - sizes) / (len(sizes) - 1)
+        much = max(_MUCH_OF_A_MEAN * sizes.sum(), LEAST_BPS * len(values))
+        heavy = sizes > np.maximum(much, _FAR_FROM_THE_REST * others)
         for k in np.flatnonzero(heavy)[np.argsort(-sizes[heavy])].tolist():
             if k not in named and len(named) < _MOST_NAMED:
                 named.add(k)

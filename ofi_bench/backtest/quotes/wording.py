@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ofi_bench.backtest import wording
-from ofi_bench.backtest.comparing import LEAST_BPS, Difference
+from ofi_bench.backtest.comparing import FEWEST_DAYS, LEAST_BPS, Difference
 from ofi_bench.backtest.findings import Report, Table
 from ofi_bench.backtest.policies import Scored, training_doubts
 from ofi_bench.backtest.quotes.findings import MOVE_SECONDS, QuoteFindings, Summary
@@ -75,17 +75,16 @@ def details(result: QuoteFindings) -> dict[str, Any]:
 def data_warnings(result: QuoteFindings) -> list[str]:
     rows, days = result.rows_of(MARKET), len(np.unique(result.days))
     sizes = (rows["quantity"] / rows["usual_queue"]).to_numpy()
-    large = sizes > _LARGE
+    large, (blocks, span) = sizes > _LARGE, result.blocks
+    count = len(np.unique(blocks))
+    too_short, many_are_large = count < FEWEST_DAYS * span, large.mean() >= 0.01
     return wording.holding(
         {
-            f"With only {days} day(s), the intervals come from {len(np.unique(result.blocks[0])):,} half hours. These "
+            f"With only {days} day(s), the intervals come from {count:,} half hour(s). These "
             "are not days: they do not show how much the results vary from one day to the next.": result.unit != "days",
             f"{large.sum():,} order(s) are large beside the queue: over {_LARGE:.0%} of its usual size, and up to "
-            f"{sizes.max():.3g} times it. History did not react to us, so their costs are likely too low.": large.mean()
-            >= 0.01,
-            "The trades are estimated from snapshots, so the fills of resting orders are estimates too.": any(
-                quotes.trades_are_estimates for quotes in result.markets
-            ),
+            f"{sizes.max():.3g} times it. History did not react to us, so their costs may be too low.": many_are_large,
+            "The orders span too little time for an interval. Add days, or raise test_share.": too_short,
         }
         | thin_warning(result.thin_hours, result.in_thin_hours)
     )
