@@ -57,7 +57,7 @@ def run_job(job: Job, parcel: travel.Parcel | None = None) -> travel.Parcel:
     """The files of the finished run. With a `parcel`, the job reads its copies, and not the files that it names."""
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
-        if parcel:
+        if job.places and parcel is not None:
             _work_on_copies(job, parcel, folder)
         else:
             job.work(folder)
