@@ -32,7 +32,7 @@ def quotes_of(symbol: str) -> market.Quotes:
 
 
 def trained(name: str, seed: int, **keywords) -> ofi_agents.Run:
-    return ofi_agents.train("dqn", RUNS / f"{name}-{seed}", "OFIQuotes-v0", seed=seed, resume=True, **keywords)
+    return ofi_agents.train("ppo", RUNS / f"{name}-{seed}", "OFIQuotes-v0", seed=seed, resume=True, **keywords)
 
 
 def baselines() -> Iterator[Row]:

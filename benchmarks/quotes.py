@@ -20,7 +20,7 @@ def executor() -> Iterator[Row]:
     """A saved run of the default size works an order of an hour, and is told each event."""
     quotes = ofi_gym.synthetic_quotes(1, minutes=70)
     with tempfile.TemporaryDirectory() as folder:
-        run = ofi_agents.train("dqn", Path(folder), "OFIQuotes-v0", hyperparameters={"steps": 1}, data=quotes)
+        run = ofi_agents.train("ppo", Path(folder), "OFIQuotes-v0", hyperparameters={"steps": 1}, data=quotes)
     start, end = np.datetime64("2024-01-02T09:35"), np.datetime64("2024-01-02T10:35")
     live = ofi_gym.QuoteExecutor(run, {"start": start, "end": end, "side": "buy", "quantity": 1}, quotes)
     decisions, events = [], []
