@@ -52,8 +52,11 @@ def baselines() -> Iterator[Row]:
 def agents() -> Iterator[Row]:
     for symbol in THRESHOLDS:
         runs = {f"seed {seed}": trained(symbol, seed, data=quotes_of(symbol), **DAYS) for seed in SEEDS}
-        result = backtest(quotes_of(symbol), policies=runs, order_every=10, **DAYS)
+        result = backtest(quotes_of(symbol), policies=runs | {"imbalance": "imbalance"}, order_every=10, **DAYS)
         print(result)
+        for each in result.summaries.values():
+            cases = ", ".join(f"{name} {mean:.3f}" for name, mean in each.by_case.items())
+            print(f"{each.name}: {each.means['shortfall_bps']:.3f} bp, {each.passive_share:.0%} passive; {cases}")
         gains = [-result.summaries[name].against["passive"]["shortfall"].mean for name in runs]
         detail = ", ".join(f"{gain:.3f}" for gain in gains)
         if symbol == "bac":
