@@ -78,6 +78,7 @@ nav:
           - backtest.md
           - backtest-quotes.md
           - executor.md
+          - executor-quotes.md
           - market-data.md
   - Environments:
       - Overview: environments.md
@@ -95,11 +96,13 @@ nav:
       - On recorded data:
           - environments/replay.md
           - environments/orders.md
+          - environments/quotes.md
   - Background:
       - model.md
       - solvers.md
       - paper.md
       - leaderboard.md
+      - quotes-results.md
       - performance.md
       - development.md
   - Reference:

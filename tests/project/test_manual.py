@@ -4,11 +4,18 @@ import re
 from pathlib import Path
 
 import griffe
+import gymnasium as gym
 
 import ofi_gym
 
 ROOT = Path(__file__).parents[2]
 DOCS = ROOT / "docs"
+
+
+def test_each_id_has_a_page_that_the_overview_links():
+    links = dict(re.findall(r"^\| \[`(\S+)`\]\((\S+)\)", (DOCS / "environments.md").read_text("utf-8"), re.MULTILINE))
+    assert set(links) == {name for name in gym.registry if name.startswith("OFI")}
+    assert all(name in (DOCS / page).read_text("utf-8").splitlines()[0] for name, page in links.items())
 
 
 def test_each_scenario_is_listed():

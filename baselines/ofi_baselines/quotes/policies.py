@@ -70,5 +70,5 @@ def _fitted(codec: Codec) -> tuple[float, str]:
         warnings.warn(f"{note} Add earlier quotes, or give a threshold.", stacklevel=2)
         return UNFITTED, note
     costs = [replay(earlier, Imbalance("imbalance", codec, each)).shortfall.mean() for each in THRESHOLDS]
-    best, last = THRESHOLDS[np.argmin(costs)], max(span["last_time"] for span in earlier.spans)
-    return best, f"The threshold of imbalance, {best:g}, was fitted on the quotes up to {last[:19]} UTC."
+    best, last = THRESHOLDS[np.argmin(costs)], max(quotes.times[-1] for quotes in earlier.data)
+    return best, f"The threshold of imbalance, {best:g}, was fitted on the quotes up to {last.astype('M8[s]')} UTC."

@@ -138,9 +138,8 @@ def decision_times(starts: Array, steps: Array, step: int) -> tuple[Array, Array
 def _reach(layout: Layout, step: int) -> tuple[int, int]:
     """The events that can bear on the orders, at any latency."""
     margin = np.timedelta64(MOST_STEPS_OF_LATENCY * step, "us")
-    first, stop = (
-        last_events(layout.quotes, np.array([layout.orders.start.min(), layout.orders.end.max() + margin])) + 1
-    )
+    ends = np.array([layout.orders.start.min(), layout.orders.end.max() + margin])
+    first, stop = last_events(layout.quotes, ends) + 1
     return int(first), int(stop)
 
 

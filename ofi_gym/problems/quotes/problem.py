@@ -17,6 +17,7 @@ from ofi_gym.problems.quotes.layout import make_tables
 from ofi_gym.problems.quotes.selection import read, select, span_of
 from ofi_gym.problems.quotes.stepping import MOST_STEPS_OF_LATENCY, Lane
 from ofi_gym.problems.quotes.tables import MOST_EXTRA, Tables
+from ofi_gym.problems.quotes.walking import COST_PARTS
 
 Array = np.ndarray
 
@@ -82,7 +83,7 @@ class QuotesProblem(recorded.OnRecordedData):
     observe: ClassVar[Any] = stepping.observe
     state_type = Lane
     defining = ("latency_ms",)
-    cost_parts = stepping.COST_PARTS
+    cost_parts = COST_PARTS
     plotted: ClassVar = {"x": "quantity left", "resting": "quantity resting", "ahead": "quantity ahead of ours"}
     held_out: ClassVar = {"split": "test"}
     time_label = "seconds"

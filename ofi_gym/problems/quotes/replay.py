@@ -13,8 +13,9 @@ from ofi_gym.problems.quotes.columns import scales_with
 from ofi_gym.problems.quotes.deciding import Decide, decider
 from ofi_gym.problems.quotes.problem import QuotesProblem
 from ofi_gym.problems.quotes.rules import mid_of
-from ofi_gym.problems.quotes.stepping import COST_PARTS, FILL, Fill, Lane, advance, observe
+from ofi_gym.problems.quotes.stepping import Lane, advance, observe
 from ofi_gym.problems.quotes.tables import MOMENT, Moment, Tables, columns_of, loader, put, width
+from ofi_gym.problems.quotes.walking import COST_PARTS, FILL, Fill
 
 Array = np.ndarray
 

@@ -1,7 +1,6 @@
 """From a problem's keywords to its quotes, and to the orders that they cover."""
 
 import functools
-import math
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,11 +8,11 @@ import numpy as np
 from ofi_gym import market
 from ofi_gym.market import clock
 from ofi_gym.market.calendar import exchange_zone
-from ofi_gym.market.orders import BUY, SELL, Orders
 from ofi_gym.market.quotes.record import Quotes
 from ofi_gym.problems import recorded
 from ofi_gym.problems.quotes import coverage
 from ofi_gym.problems.quotes.coverage import MICROSECOND, first_of_day, reasons_against
+from ofi_gym.problems.quotes.generating import generate_orders, spacing
 from ofi_gym.problems.quotes.layout import Layout
 from ofi_gym.problems.quotes.made_up import synthetic_quotes
 
@@ -24,8 +23,7 @@ Array = np.ndarray
 
 # `session` is not among them: it bounds the orders, and the events before it still tell how the market stands.
 OWN_READ_OPTIONS = ("timezone", "calendar", "symbol", "extra")
-_MOST_STARTS = 100_000  # with more steps than this in the data, generated orders start less often than every step
-_MOST_FITTED = 10_000  # the same for the orders that a baseline is fitted on
+_MOST_FITTED = 10_000  # starts of the orders that a baseline is fitted on
 _US_HOURS = "09:30-16:00"
 _made_up = functools.lru_cache(2)(synthetic_quotes)
 
@@ -57,33 +55,6 @@ def load_quotes(problem: "QuotesProblem") -> list[Quotes]:
         return quotes.replace(**changes) if changes else quotes
 
     return [fitted(quotes) for quotes in series]
-
-
-def spacing(series: list[Quotes], problem: "QuotesProblem", most: int = _MOST_STARTS) -> int:
-    """Microseconds between generated orders."""
-    hours = sum(((closes - opens) / MICROSECOND).sum() for opens, closes in map(coverage.stretches, series))
-    if problem.order_every is None:
-        return problem.step_us * math.ceil(hours / problem.step_us / most)
-    if (count := hours / (problem.order_every * 1e6)) > 50 * most:
-        raise ValueError(f"order_every gives {count:,.0f} starts of orders, and the limit is {50 * most:,}. Raise it.")
-    return round(problem.order_every * 1e6)
-
-
-def generate_orders(quotes: Quotes, problem: "QuotesProblem", every: int) -> Orders:
-    """A buy and a sell at each start, so that the market's drift cancels. They end before the session does."""
-    start, length = coverage.multiples(quotes, every), round(problem.order_seconds * 1e6) * MICROSECOND
-    end = start + length
-    covered = (reasons_against(quotes, start, end) == "") & coverage.is_open(quotes, end, end)
-    start = start[covered].repeat(2)
-    rows = coverage.last_events(quotes, start)
-    quantity = problem.order_size or np.minimum((quotes.bid_size[rows] + quotes.ask_size[rows]) / 20, 1.0)
-    prefix, sides = f"{quotes.symbol}-" if quotes.symbol else "", np.resize([BUY, SELL], len(start))
-    ids = np.array([f"{prefix}{number + 1}" for number in range(len(start))], object)
-    size = f"{problem.order_size:g}" if problem.order_size else "1, or a tenth of a queue where that is less,"
-    note = f"Generated: a buy and a sell of {size} within {problem.order_seconds:g} s, every {every / 1e6:g} s"
-    note += f" of {quotes.session}." if quotes.session else "."
-    symbol: Any = quotes.symbol or ""
-    return Orders(ids, start, start + length, sides, np.asarray(quantity), symbol, notes=(note,))
 
 
 def _test_starts(series: list[Quotes], problem: "QuotesProblem") -> tuple[list[np.datetime64], str]:

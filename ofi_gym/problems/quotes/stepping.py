@@ -10,21 +10,18 @@ from ofi_gym.engine.simulating.noise import uniform
 from ofi_gym.problems.quotes import rules
 from ofi_gym.problems.quotes.calm import after_calm_step, passage_of
 from ofi_gym.problems.quotes.columns import values_of
-from ofi_gym.problems.quotes.rules import Ours, Quote, mid_of, mirrored
+from ofi_gym.problems.quotes.rules import Ours, mid_of, mirrored
 from ofi_gym.problems.quotes.tables import (
-    EVENT,
     Order,
     Tables,
     extra_at,
-    load_quote,
-    load_trade,
     moment_at,
     order_at,
     prefetch_events,
     prefetch_moment,
 )
+from ofi_gym.problems.quotes.walking import Tally, Walk, arrive, costs_of, filled, follow
 
-COST_PARTS = ("spread_cost", "fee_cost", "timing_cost")
 # A lane keeps the decisions that are on their way in one float, in two bits each.
 MOST_STEPS_OF_LATENCY = 25
 
@@ -54,89 +51,6 @@ def lane_of(order: float, steps: float, arrived: float, sent: float, ours: Ours)
 @inline
 def ours_of(lane: Lane) -> Ours:
     return Ours(lane.x, lane.resting, lane.price, lane.ahead, lane.taken)
-
-
-class Fill(NamedTuple):
-    """Prices are mirrored. `mid` is as it stood just after the event that filled us."""
-
-    time: float
-    price: float
-    quantity: float
-    passive: float
-    mid: float
-
-
-class Tally(NamedTuple):
-    """Sums over a step's fills: of quantity × (price − mid), quantity × mid, and the quantities made and taken."""
-
-    spread: float
-    at_mid: float
-    made: float
-    taken: float
-
-
-class Walk(NamedTuple):
-    """How far a step has come: the next event, the quote that stands, our order, and its fills."""
-
-    event: int
-    quote: Quote
-    ours: Ours
-    tally: Tally
-
-
-FILL = len(Fill._fields)
-
-
-@inline
-def write_fill(log: Any, fill: Fill) -> None:
-    """A log is None, or flat: a count, and then the fills. It counts on when it is full."""
-    if log is not None:
-        first = 1 + FILL * int(log[0])
-        log[0] += 1
-        for place in range(FILL if first + FILL <= len(log) else 0):
-            log[first + place] = fill[place]
-
-
-@inline
-def filled(walk: Walk, time: float, price: float, quantity: float, passive: bool, log: Any) -> Walk:
-    if quantity <= 0:
-        return walk
-    mid, (spread, at_mid, made, taken) = mid_of(walk.quote), walk.tally
-    write_fill(log, Fill(time, price, quantity, 1.0 * passive, mid))
-    made, taken = (made + quantity, taken) if passive else (made, taken + quantity)
-    tally = Tally(spread + quantity * (price - mid), at_mid + quantity * mid, made, taken)
-    return Walk(walk.event, walk.quote, rules.after_fill(walk.ours, quantity, passive), tally)
-
-
-@inline
-def follow(tables: Tables, side: float, walk: Walk, until: float, log: Any) -> Walk:
-    """Go through the events up to and including `until`, or until nothing is left."""
-    events, harsher = tables.events, tables.harsher
-    while walk.ours.left > 0 and events[walk.event * EVENT] <= until:
-        trade, quote = load_trade(events, walk.event * EVENT), walk.quote
-        if trade.minus_price < 0:
-            size = (trade.harsh_for_buy if side > 0 else trade.harsh_for_sell) if harsher else trade.size
-            ours, fill = rules.on_trade(walk.ours, quote, -side * trade.minus_price, size)
-        else:
-            quote = mirrored(load_quote(events, walk.event * EVENT).quote, side)
-            ours, fill = rules.on_quote(walk.ours, walk.quote, quote)
-        walk = filled(Walk(walk.event + 1, quote, ours, walk.tally), trade.time, ours.price, fill, True, log)
-    return walk
-
-
-@inline
-def arrive(walk: Walk, action: int, seen: Quote, child_size: float, time: float, log: Any) -> Walk:
-    ours, fill = rules.on_arrival(walk.ours, action, seen, walk.quote, child_size)
-    return filled(Walk(walk.event, walk.quote, ours, walk.tally), time, walk.quote.ask, fill, False, log)
-
-
-@inline
-def costs_of(tables: Tables, order: Order, walk: Walk, first_mid: float) -> tuple[float, float, float]:
-    """What is left is marked to the mid, which puts a move of the price into the step that bore it."""
-    spread, at_mid, made, taken = walk.tally
-    timing = at_mid - (made + taken) * first_mid + walk.ours.left * (mid_of(walk.quote) - first_mid)
-    fees = (made * tables.maker_bps + taken * tables.taker_bps) / order.terms.quantity
-    return spread * order.per_value, fees, timing * order.per_value
 
 
 @helper
@@ -183,16 +97,15 @@ def calm_step(tables: Tables, lane: Lane, action: float) -> tuple[Step, bool]:
     ours, is_calm = after_calm_step(ours_of(lane), action, mirrored(quote, side), passage_of(now, side))
     is_calm &= (lane.x > 0) & (lane.steps + 1 < order.steps) & (tables.latency < tables.step) & (tables.harsher == 0)
     timing = lane.x * (side * (mid_of(then.market.quote) - mid_of(quote))) * order.per_value
-    return Step(
-        lane_of(lane.order, lane.steps + 1, lane.arrived + 1, 0.0, ours), (0.0, 0.0, timing), False, 1.0
-    ), is_calm
+    after = lane_of(lane.order, lane.steps + 1, lane.arrived + 1, 0.0, ours)
+    return Step(after, (0.0, 0.0, timing), False, 1.0), is_calm
 
 
 @inline
 def advance(tables: Tables, lane: Lane, action: float, log: Any) -> Step:
     """Decide, and go on to the next decision."""
-    taken, is_calm = calm_step(tables, lane, action)
-    return taken if is_calm else walk_step(tables, lane, action, log)
+    calm, is_calm = calm_step(tables, lane, action)
+    return calm if is_calm else walk_step(tables, lane, action, log)
 
 
 def start(tables: Tables, key: Any) -> Lane:

@@ -2,15 +2,21 @@ import subprocess
 import sys
 
 import numpy as np
+import polars as pl
 import pytest
 
+import ofi_agents
 import ofi_baselines
-from ofi_gym import Codec, QuoteExecutor
+from ofi_gym import Codec, QuoteExecutor, market, synthetic_quotes
 from ofi_gym.problems.quotes.replay import replay
 from quotes_env_helpers import REST, TAKE, WAIT, Fickle, Scripted, at, problem_of, rough_quotes, some_orders, written
 
 BUY = {"start": at(0), "end": at(2.5), "side": "buy", "quantity": 5}
 HISTORY = written((-1, 1000, 10, 1001, 20), (9, 5, 5, 6, 6))
+
+
+def fills_of(result, order):
+    return result.fills._make(values[result.fills.order == order] for values in result.fills)
 
 
 def fed(executor, quotes, fills, first, stop):
@@ -41,7 +47,7 @@ def test_it_sees_and_decides_exactly_as_the_backtest(keywords):
     all_seen = {row.tobytes() for batch in together.seen for row in batch}
     for k in range(len(orders)):
         alone, trace = Fickle(), result.trace(k)
-        fills = type(result.fills)(*(values[result.fills.order == k] for values in result.fills))
+        fills = fills_of(result, k)
         executor, last = QuoteExecutor(alone, orders[k], quotes[:40], **keywords), quotes.times[39]
         if last > orders.start[k] or quotes.times[40] == last:
             executor, last = QuoteExecutor(alone, orders[k], quotes, **keywords), orders.start[k]
@@ -109,3 +115,32 @@ order = {"start": "2024-01-02T10:00", "end": "2024-01-02T10:01", "side": "buy", 
 assert ofi_gym.QuoteExecutor(lambda seen: [1], order, history).decide() == ("rest", 10, 1)
 """
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+@pytest.mark.slow
+def test_a_run_goes_from_files_to_the_benchmark_the_export_and_the_executor(cli):
+    onnxruntime = pytest.importorskip("onnxruntime")
+    made = synthetic_quotes(3, minutes=10)
+    prices = {name: getattr(made, name) / 100 for name in ("bid", "ask", "price")}
+    sizes = {name: getattr(made, name) for name in ("bid_size", "ask_size", "size")}
+    events = pl.DataFrame({"time": made.times} | prices | sizes)
+    events.filter(~made.is_trade).drop("price", "size").write_csv("quotes.csv")
+    events.filter(made.is_trade).select("time", "price", "size").write_csv("trades.csv")
+    files, env = ["quotes.csv", "trades.csv"], ["--env", "OFIQuotes-v0"]
+    assert cli("train", *env, "--data", *files, "--steps", 100_000, "--out", "run", "--json").json["steps"]
+    scores = cli("benchmark", "run", "--episodes", 200, "--out", "report", "--json").json["scores"]
+    assert {each["name"] for each in scores} == {"run", "market", "twap", "passive", "imbalance"}
+    assert cli("export", "run", "--out", "run.onnx").status == 0
+
+    run, quotes = ofi_agents.load("run"), market.read_quotes(files)
+    seen = np.random.default_rng(0).normal(size=(50, len(run.codec.names))).astype(np.float32)
+    (exported,) = onnxruntime.InferenceSession("run.onnx").run(None, {"observation": seen})
+    assert exported.ravel().tolist() == run.predict(seen)[0].tolist()
+
+    problem = problem_of(quotes, None, split="test", order_every=30)
+    result, orders = replay(problem, run), problem.selection.layouts[0].orders
+    for k in range(len(orders)):
+        executor, last, trace = QuoteExecutor(run, orders[k], quotes), orders.start[k], result.trace(k)
+        for time, action in zip(trace.time, trace.action, strict=True):
+            fed(executor, quotes, fills_of(result, k), last, last := time)
+            assert executor.decide().action == run.codec.choices[action]

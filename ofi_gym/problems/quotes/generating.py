@@ -1,0 +1,45 @@
+"""Orders for quotes that come with none."""
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ofi_gym.market.orders import BUY, SELL, Orders
+from ofi_gym.market.quotes.record import Quotes
+from ofi_gym.problems.quotes import coverage
+from ofi_gym.problems.quotes.coverage import MICROSECOND, reasons_against
+
+if TYPE_CHECKING:
+    from ofi_gym.problems.quotes.problem import QuotesProblem
+
+_USUAL_STARTS, _MOST_STARTS = 100_000, 5_000_000
+
+
+def spacing(series: list[Quotes], problem: "QuotesProblem", starts: int = _USUAL_STARTS) -> int:
+    """Microseconds between orders. By default it is the fewest whole steps that give no more than so many `starts`."""
+    length = sum(((closes - opens) / MICROSECOND).sum() for opens, closes in map(coverage.stretches, series))
+    if problem.order_every is None:
+        return problem.step_us * math.ceil(length / problem.step_us / starts)
+    if (count := length / (problem.order_every * 1e6)) > _MOST_STARTS:
+        raise ValueError(
+            f"order_every gives {count:,.0f} starts of orders, and the limit is {_MOST_STARTS:,}. Raise it."
+        )
+    return round(problem.order_every * 1e6)
+
+
+def generate_orders(quotes: Quotes, problem: "QuotesProblem", every: int) -> Orders:
+    """A buy and a sell at each start, so that the market's drift cancels. They end before the session does."""
+    start, length = coverage.multiples(quotes, every), round(problem.order_seconds * 1e6) * MICROSECOND
+    end = start + length
+    covered = (reasons_against(quotes, start, end) == "") & coverage.is_open(quotes, end, end)
+    start = start[covered].repeat(2)
+    rows = coverage.last_events(quotes, start)
+    quantity = problem.order_size or np.minimum((quotes.bid_size[rows] + quotes.ask_size[rows]) / 20, 1.0)
+    prefix, sides = f"{quotes.symbol}-" if quotes.symbol else "", np.resize([BUY, SELL], len(start))
+    ids = np.array([f"{prefix}{number + 1}" for number in range(len(start))], object)
+    size = f"{problem.order_size:g}" if problem.order_size else "1, or a tenth of a queue where that is less,"
+    note = f"Generated: a buy and a sell of {size} within {problem.order_seconds:g} s, every {every / 1e6:g} s"
+    note += f" of {quotes.session}." if quotes.session else "."
+    symbol: Any = quotes.symbol or ""
+    return Orders(ids, start, start + length, sides, np.asarray(quantity), symbol, notes=(note,))
