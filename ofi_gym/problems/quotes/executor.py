@@ -75,7 +75,7 @@ class QuoteExecutor:
         self._watch = watch_through(event_columns(history), watching.NOTHING_SEEN, 0, seen)
         self._extra = dict.fromkeys(problem.extra, 0.0)
         self._note({name: history.extra[name][seen - 1] for name in problem.extra if seen})
-        self._ours, self._next = rules.untouched(quantity), start
+        self._ours, self._next = rules.Ours(quantity, 0.0, 0.0, 0.0, 0.0), start
         self._sent: deque[tuple[float, int, Quote]] = deque()  # when each decision arrives, and what it saw
         self._memory: Any = None
 

@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from ofi_gym.engine.compiling import records
 from ofi_gym.engine.problem.protocol import MAX_STEPS, Scales
 from ofi_gym.market.orders import Orders
 from ofi_gym.market.quotes.record import Quotes
@@ -151,7 +152,8 @@ class QuotesProblem(recorded.OnRecordedData):
         return {"order": (0, self.tables.n_orders - 1, None)}
 
     def with_options(self, state: Any, options: dict[str, Array]) -> Any:
-        chosen = ~np.isnan(options["order"])
-        order = np.where(chosen, np.floor(options["order"]), state.order)
-        quantity = self.tables.all_orders.terms.quantity[order.astype(int)]
-        return state._replace(order=order, x=np.where(chosen, quantity, state.x))
+        kept, order = np.isnan(options["order"]), np.floor(np.nan_to_num(options["order"]))
+        first = stepping.first_lane(order, self.tables.orders_at(order))
+        # Lanes that are not being reset have no option, and go on as they are.
+        pairs = zip(records.leaves(state), records.leaves(first), strict=True)
+        return records.rebuilt(state, (np.where(kept, old, new) for old, new in pairs))

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ofi_gym.engine.compiling import records
 from ofi_gym.engine.compiling.jit import kernel
 from ofi_gym.market import clock
 from ofi_gym.market.quotes.record import TIME
@@ -13,7 +14,7 @@ from ofi_gym.problems.quotes.columns import scales_with
 from ofi_gym.problems.quotes.deciding import Decide, decider
 from ofi_gym.problems.quotes.problem import QuotesProblem
 from ofi_gym.problems.quotes.rules import mid_of
-from ofi_gym.problems.quotes.stepping import Lane, advance, observe
+from ofi_gym.problems.quotes.stepping import Lane, advance, first_lane, observe
 from ofi_gym.problems.quotes.tables import MOMENT, Moment, Tables, columns_of, loader, put, width
 from ofi_gym.problems.quotes.walking import COST_PARTS, FILL, Fill
 
@@ -93,7 +94,7 @@ def _advance(tables: Tables, lanes: Array, actions: Array, after: Array, costs: 
     """`ends` gets the count of fills in the `log` after each lane."""
     for i in range(len(lanes)):
         lane, parts, _, _ = advance(tables, _load_lane(lanes, i * _LANE), actions[i], log)
-        put(after[i], lane)
+        put(after[i], lane[:-1])
         put(costs[i], parts)
         ends[i] = log[0]
 
@@ -109,7 +110,7 @@ class _Step(NamedTuple):
 
 
 def _step(tables: Tables, lanes: Array, actions: Array) -> tuple[Array, _Step]:
-    after, costs, ends = np.empty_like(lanes), np.empty((len(lanes), len(COST_PARTS))), np.empty(len(lanes), np.int64)
+    after, costs, ends = lanes.copy(), np.empty((len(lanes), len(COST_PARTS))), np.empty(len(lanes), np.int64)
     room, count = -1, 2 * len(lanes)
     while count > room:  # a step changes nothing but its outputs, so it can be taken again with a longer log
         room, log = count, np.zeros(1 + FILL * count)
@@ -120,9 +121,8 @@ def _step(tables: Tables, lanes: Array, actions: Array) -> tuple[Array, _Step]:
 
 
 def _run(tables: Tables, decide: Decide, orders: Array, columns: int) -> Iterator[_Step]:
-    lanes, memory = np.zeros((len(orders), _LANE)), None
-    lane = columns_of(Lane, lanes)
-    lane.order[:], lane.x[:] = orders, tables.all_orders.terms.quantity[orders]
+    lanes = np.column_stack(list(records.leaves(first_lane(orders, tables.orders_at(orders)))))
+    lane, memory = columns_of(Lane, lanes), None
     # Lanes that have ended stay in the batch, since a policy's memory has a row for each.
     while (running := lane.x > 0).any():
         values = np.empty((len(lanes), columns))

@@ -50,11 +50,6 @@ def mid_of(quote: Quote) -> float:
 
 
 @inline
-def untouched(quantity: float) -> Ours:
-    return Ours(quantity, 0.0, 0.0, 0.0, 0.0)
-
-
-@inline
 def with_ahead(ours: Ours, ahead: float) -> Ours:
     return Ours(ours.left, ours.resting, ours.price, ahead, ours.taken)
 

@@ -29,7 +29,7 @@ MOST_STEPS_OF_LATENCY = 25
 class Lane(NamedTuple):
     """`steps` decisions have been made, and `arrived` have taken effect. `sent` has the others, the last lowest.
 
-    The fields from `x` on are those of `Ours`.
+    From `x` to `taken` it is `Ours`. It carries the row of its `order`, which halves its scattered reads.
     """
 
     order: float
@@ -41,11 +41,20 @@ class Lane(NamedTuple):
     price: float
     ahead: float
     taken: float
+    carried: Order
 
 
 @inline
-def lane_of(order: float, steps: float, arrived: float, sent: float, ours: Ours) -> Lane:
-    return Lane(order, steps, arrived, sent, ours.left, ours.resting, ours.price, ours.ahead, ours.taken)
+def stepped(lane: Lane, arrived: float, sent: float, ours: Ours) -> Lane:
+    left, resting, price, ahead, taken = ours
+    return Lane(lane.order, lane.steps + 1, arrived, sent, left, resting, price, ahead, taken, lane.carried)
+
+
+@inline
+def first_lane(number: Any, order: Order) -> Lane:
+    """Of one order, or of arrays of them."""
+    zero = 0.0 * number
+    return Lane(number, zero, zero, zero, order.terms.quantity, zero, zero, zero, zero, order)
 
 
 @inline
@@ -58,7 +67,7 @@ def walk_step(tables: Tables, lane: Lane, action: float, log: Any) -> Step:
     """Go through a step event by event. The last step lasts until the order's end has arrived."""
     if lane.x <= 0:  # the engine may step a lane that has ended
         return Step(lane, (0.0, 0.0, 0.0), True, 1.0)
-    order = order_at(tables, lane.order)
+    order = lane.carried
     terms, now, is_last = order.terms, moment_at(tables, order.first + lane.steps), lane.steps + 1 >= order.steps
     until = terms.end + tables.latency if is_last else terms.start + (lane.steps + 1) * tables.step
     first_quote = mirrored(now.market.quote, terms.side)
@@ -78,7 +87,7 @@ def walk_step(tables: Tables, lane: Lane, action: float, log: Any) -> Step:
         price = rules.sweep_price(walk.ours, walk.quote, now.market.usual_size, tables.sweep * terms.tick)
         walk = filled(walk, until, price, walk.ours.left, False, log)
 
-    after = lane_of(lane.order, lane.steps + 1, arrived, float(sent), walk.ours)
+    after = stepped(lane, arrived, float(sent), walk.ours)
     return Step(after, costs_of(tables, order, walk, mid_of(first_quote)), walk.ours.left <= 0, 1.0)
 
 
@@ -91,13 +100,13 @@ def _row(order: Order, steps: float) -> float:
 @inline
 def calm_step(tables: Tables, lane: Lane, action: float) -> tuple[Step, bool]:
     """The step without reading its events, and whether that is right."""
-    order = order_at(tables, lane.order)
+    order = lane.carried
     now, then = moment_at(tables, _row(order, lane.steps)), moment_at(tables, _row(order, lane.steps + 1))
     side, quote = order.terms.side, now.market.quote
     ours, is_calm = after_calm_step(ours_of(lane), action, mirrored(quote, side), passage_of(now, side))
     is_calm &= (lane.x > 0) & (lane.steps + 1 < order.steps) & (tables.latency < tables.step) & (tables.harsher == 0)
     timing = lane.x * (side * (mid_of(then.market.quote) - mid_of(quote))) * order.per_value
-    after = lane_of(lane.order, lane.steps + 1, lane.arrived + 1, 0.0, ours)
+    after = stepped(lane, lane.arrived + 1, 0.0, ours)
     return Step(after, (0.0, 0.0, timing), False, 1.0), is_calm
 
 
@@ -110,7 +119,7 @@ def advance(tables: Tables, lane: Lane, action: float, log: Any) -> Step:
 
 def start(tables: Tables, key: Any) -> Lane:
     row = min(np.floor(uniform(key, 0) * tables.n_orders), tables.n_orders - 1.0)
-    return lane_of(row, 0.0, 0.0, 0.0, rules.untouched(order_at(tables, row).terms.quantity))
+    return first_lane(row, order_at(tables, row))
 
 
 def step(tables: Tables, lane: Lane, action: float, shocks: Any) -> Step:
@@ -118,7 +127,7 @@ def step(tables: Tables, lane: Lane, action: float, shocks: Any) -> Step:
     if not tables.quick:
         return advance(tables, lane, action, None)
     (after, costs, _, _), is_calm = calm_step(tables, lane, action)
-    row = _row(order_at(tables, lane.order), lane.steps)
+    row = _row(lane.carried, lane.steps)
     prefetch_moment(tables, row + 2)
     if not is_calm:
         prefetch_events(tables, moment_at(tables, row).event)
@@ -127,7 +136,7 @@ def step(tables: Tables, lane: Lane, action: float, shocks: Any) -> Step:
 
 @inline
 def observe(tables: Tables, lane: Lane) -> tuple[float, ...]:
-    order = order_at(tables, lane.order)
+    order = lane.carried
     row, time = _row(order, lane.steps), order.terms.start + lane.steps * tables.step
     market = moment_at(tables, row).market
     return values_of(order.terms, ours_of(lane), market, time, tables.step) + extra_at(tables, row)

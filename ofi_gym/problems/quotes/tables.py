@@ -88,6 +88,9 @@ class Tables(NamedTuple):
     def all_orders(self) -> Any:
         return columns_of(Order, self.orders.reshape(-1, ORDER))
 
+    def orders_at(self, rows: Array) -> Any:
+        return columns_of(Order, self.orders.reshape(-1, ORDER)[rows.astype(int)])
+
 
 def columns_of(kind: type, rows: Array) -> Any:
     """A record whose numbers are views of the columns."""
