@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from ofi_agents.learners.base import NotApplicable
 from ofi_agents.onnx_export import export
 from ofi_agents.runs import Run, load
 from ofi_agents.settings import preset_names, require_training_extra
@@ -18,6 +19,7 @@ __all__ = [
     "RL_ZOO_CONFIG",
     "DifferentiableSimulator",
     "ExecutionVecEnv",
+    "NotApplicable",
     "RegretCallback",
     "Run",
     "export",

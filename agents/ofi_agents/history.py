@@ -10,6 +10,11 @@ Array = np.ndarray
 MAX_HISTORY = 256
 
 
+def grid(points: int) -> Array:
+    """Continuous actions spread evenly over ±1, with a row for each."""
+    return np.linspace(-1, 1, points, dtype=np.float32)[:, None]
+
+
 @dataclass(frozen=True)
 class History:
     """The input is [observation, past], and the past is [observation, action] of `length` steps, the latest first.

@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ofi_agents.history import History
+from ofi_agents.history import History, grid
 from ofi_gym import files
 
 Array = np.ndarray
 
-FORMAT = 2
+FORMAT = 3  # only a network with `on_grid` needs it, and any other is written as 2
 ACTIVATIONS: dict[str, Callable[[Array], Array]] = {
     "none": lambda z: z,
     "relu": lambda z: np.maximum(z, 0),
@@ -64,6 +64,7 @@ class Network:
 
     The action is the outputs, clipped to ±1, or if `discrete` the index of the largest. With `experts`, the
     outputs weigh those policies, and their sum takes their place. If `squashed`, tanh comes before the clip.
+    With `on_grid`, a discrete network gives its index as a continuous action, on an even grid over ±1.
     """
 
     weights: Sequence[Array]
@@ -74,6 +75,7 @@ class Network:
     lstms: Sequence[Lstm] = ()
     experts: Experts | None = None
     squashed: bool = False
+    on_grid: bool = False
 
     @functools.cached_property
     def history(self) -> History:
@@ -116,6 +118,8 @@ class Network:
         state = (
             np.hstack([history.after(past, batch, actions), *memories], dtype=np.float32) if self.state_size else None
         )
+        if self.on_grid:
+            actions = grid(history.choices)[actions]
         return actions.reshape(observation.shape[:-1] + actions.shape[1:])[()], state
 
     def followed_by(self, weight: Array, bias: Array, activation: str = "none") -> "Network":
@@ -163,12 +167,12 @@ class Network:
         return cls(weights, biases, activations, discrete, history_length, lstms)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        arrays: dict[str, Any] = {"format": FORMAT, "activations": np.array(self.activations)}
+        arrays: dict[str, Any] = {"format": FORMAT if self.on_grid else 2, "activations": np.array(self.activations)}
         arrays |= {"discrete": self.discrete, "history": self.history_length, "lstms": len(self.lstms)}
         for prefix, layers in (("", zip(self.weights, self.biases, strict=True)), ("lstm_", self.lstms)):
             for index, (weight, bias) in enumerate(layers):
                 arrays |= {f"{prefix}weight_{index}": weight, f"{prefix}bias_{index}": bias}
-        arrays["squashed"] = self.squashed
+        arrays |= {"squashed": self.squashed, "on_grid": self.on_grid}
         if self.experts:
             arrays |= {"experts_weight": self.experts.weight, "experts_bias": self.experts.bias}
         with files.atomic_path(path) as scratch:
@@ -188,5 +192,6 @@ class Network:
                 return cls(weights, biases, activations, discrete=len(biases[-1]) > 1)
             lstms = [Lstm(stored[f"lstm_weight_{k}"], stored[f"lstm_bias_{k}"]) for k in range(stored["lstms"])]
             experts = Experts(stored["experts_weight"], stored["experts_bias"]) if "experts_bias" in stored else None
-            discrete, squashed = bool(stored["discrete"]), bool(stored.get("squashed"))
-            return cls(weights, biases, activations, discrete, int(stored["history"]), lstms, experts, squashed)
+            discrete, squashed, on_grid = (bool(stored.get(name)) for name in ("discrete", "squashed", "on_grid"))
+            length = int(stored["history"])
+            return cls(weights, biases, activations, discrete, length, lstms, experts, squashed, on_grid)

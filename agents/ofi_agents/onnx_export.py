@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 import ofi_gym
+from ofi_agents.history import grid
 from ofi_agents.network import Lstm, Network
 from ofi_agents.runs import Run, load
 from ofi_gym import Codec, files
@@ -141,13 +142,14 @@ def _graph(network: Network) -> Any:
         values = add("Squeeze", add("MatMul", add("Unsqueeze", values, [1]), proposals), [1])
     if network.squashed:
         values = add("Tanh", values)
+    gives_index = network.discrete and not network.on_grid
     if network.discrete:
-        action = add("ArgMax", values, axis=1, keepdims=0, name="action")
+        index = add("ArgMax", values, axis=1, keepdims=0, name="action" if gives_index else None)
+        if network.on_grid or history.length:
+            action = add("Gather", grid(history.choices), index, name=None if gives_index else "action")
     else:
         action = add("Clip", values, -1.0, 1.0, name="action")
     if history.length:
-        if network.discrete:
-            action = add("Gather", np.linspace(-1, 1, history.choices)[:, None], action)
         kept = add.columns("state", 0, history.size - history.observations - history.actions)
         memories = ["observation", action, *[kept] * (history.length > 1), *memories]
 
@@ -156,7 +158,7 @@ def _graph(network: Network) -> Any:
 
     choice = helper.make_tensor_value_info("action", TensorProto.INT64, ["batch"])
     inputs = [floats("observation", history.observations)]
-    outputs = [choice if network.discrete else floats("action", history.actions)]
+    outputs = [choice if gives_index else floats("action", history.actions)]
     if memories:
         inputs.append(floats("state", network.state_size))
         outputs.append(floats(add("Concat", *memories, axis=1, name="next_state"), network.state_size))

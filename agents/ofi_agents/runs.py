@@ -99,9 +99,9 @@ class Run:
         if ARCHIVE not in self.record["checksums"]:
             raise ValueError(f"The run in {self.folder} has plain weights only, and no SB3 archive.")
         require_training_extra()
-        from ofi_agents.learners.sb3 import model_class
+        from ofi_agents.learners.sb3 import load_model
 
-        return model_class(self.settings.algorithm).load(self.folder / ARCHIVE, device="cpu")
+        return load_model(self.settings.algorithm, self.folder / ARCHIVE)
 
 
 def load(run: str | os.PathLike[str]) -> Run:

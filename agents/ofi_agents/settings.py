@@ -49,11 +49,11 @@ class Settings:
 def preset_for(name: str, env: str, codec: Codec) -> dict[str, Any]:
     """A preset's hyperparameters for an environment. Each of its tables that applies overrides the ones before."""
     document = read_preset(name)
-    for_choices = document.get("for_choices", {}) if codec.choices else {}
+    for_kind = document.get("for_choices" if codec.choices else "for_rates", {})
     for_env = document.get("by_env", {}).get(env.rpartition(":")[2], {})
     for least, values in for_env.pop("from_actions", {}).items():
         for_env |= values if len(codec.rate_bounds) >= int(least) else {}
-    return document["hyperparameters"] | for_choices | for_env
+    return document["hyperparameters"] | for_kind | for_env
 
 
 def make_settings(

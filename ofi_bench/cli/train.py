@@ -2,13 +2,11 @@ import shlex
 from pathlib import Path
 from typing import Annotated, Any
 
-import gymnasium as gym
 import typer
 
 from ofi_bench.cli import options
 from ofi_bench.cli.backtest import market_keywords
 from ofi_bench.cli.reading import BARS, ORDER_TABLE, QUOTES, with_options
-from ofi_gym import codec_of
 from ofi_gym.problems.orders import ENV_ID as ON_BARS
 from ofi_gym.problems.quotes import ENV_ID as ON_QUOTES
 from ofi_gym.scenario import DEFAULT_ENV
@@ -16,15 +14,9 @@ from ofi_gym.scenario import DEFAULT_ENV
 
 @with_options(BARS | QUOTES | ORDER_TABLE)
 def command(
-    context: typer.Context,
     # A shell turns --data *.csv into one file after the flag, and the others on their own.
     more_data: Annotated[list[Path] | None, typer.Argument(metavar="[FILE]...", hidden=True)] = None,
-    algo: Annotated[
-        str,
-        typer.Option(
-            help="A preset; `list` names them. Default: ppo, or dqn where actions are choices.", show_default=False
-        ),
-    ] = "ppo",
+    algo: Annotated[str, typer.Option(help="A preset: ppo, sac, td3, a2c, dqn, paired, or see `list`.")] = "ppo",
     env: options.EnvId = None,
     scenario: options.ScenarioName = None,
     settings: options.Settings = None,
@@ -41,10 +33,13 @@ def command(
     overwrite: options.Overwrite = False,
     checkpoint_seconds: Annotated[float, typer.Option(help="Time between checkpoints.")] = 30.0,
     as_json: options.AsJson = False,
+    grade_seconds: Annotated[
+        float, typer.Option(min=0, help="The longest that the grade at the end may take. 0 leaves it out.")
+    ] = 30.0,
     *,
     reading: dict[str, Any],
 ) -> None:
-    """Train an agent, and save it as a run folder with TensorBoard logs."""
+    """Train an agent, save it as a run folder with TensorBoard logs, and grade it where there is an optimum."""
     import ofi_agents
 
     if more_data and not data:
@@ -53,8 +48,6 @@ def command(
     env_id, keywords = options.chosen_env(env or _env_for(market, reading), settings, scenario=scenario, **market)
     if env_id == ON_BARS:  # this shifts every policy's return alike, and takes most of the noise out of it
         keywords = {"against_twap": True} | keywords
-    if not _was_given(context, "algo") and _has_choices(env_id, keywords):
-        algo = "dqn"
     out = out or Path("runs") / f"{algo}-{seed}"
     with options.progress_bar(transient=True) as bar:
         task = bar.add_task(f"Training {algo}", total=None)
@@ -83,17 +76,26 @@ def command(
             advice = "The old run is untouched." if overwrite else "Repeat the command with --resume to go on."
             options.console(stderr=True).print(f"Stopped. {advice}")
             raise typer.Exit(130) from None
-    record = run.record
+    _report(run, out, grade_seconds, as_json)
+
+
+def _report(run: Any, out: Path, grade_seconds: float, as_json: bool) -> None:
+    from ofi_bench import first_grade
+
+    record, settings, folder = run.record, run.settings, shlex.quote(str(out))
+    if not as_json:
+        effort = f"{record['steps']:,} steps in {record['seconds']:.0f} s"
+        options.say(f"Trained {settings.preset} ({run.label}) on {settings.env}: {effort}.")
+    grade = first_grade.of(run, grade_seconds)
     if as_json:
         shown = ("format", "settings", "model_free", "steps", "seconds", "versions")
-        return options.print_json({"run": str(out)} | {name: record[name] for name in shown})
-    advice = f"Grade it with: ofi-gym benchmark {shlex.quote(str(out))}"
-    if run.settings.env in (ON_BARS, ON_QUOTES):
-        advice = f"Give the same files and settings to: ofi-gym backtest --policy {shlex.quote(str(out))}"
-    options.say(
-        f"Trained {algo} ({run.label}) on {run.settings.env}: {record['steps']:,} steps in {record['seconds']:.0f} s.",
-        advice,
-    )
+        options.print_json({"run": str(out)} | {name: record[name] for name in shown} | {"grade": grade._asdict()})
+    elif settings.env in (ON_BARS, ON_QUOTES):
+        options.say(f"Give the same files and settings to: ofi-gym backtest --policy {folder}")
+    else:
+        options.say(str(grade), f"For a full report: ofi-gym benchmark {folder}")
+    if grade.score is not None and grade.score < 0:
+        options.say("Warning: this agent loses to VWAP. Train it for more --steps, or try another --algo.", stderr=True)
 
 
 def _env_for(market: dict[str, Any], reading: dict[str, Any]) -> str | None:
@@ -103,14 +105,3 @@ def _env_for(market: dict[str, Any], reading: dict[str, Any]) -> str | None:
     if not market:
         return None
     return ON_QUOTES if "data" in market and kind_of(market["data"], **reading) == "quotes" else ON_BARS
-
-
-def _was_given(context: typer.Context, option: str) -> bool:
-    source = context.get_parameter_source(option)
-    return source is not None and source.name != "DEFAULT"
-
-
-def _has_choices(env_id: str, keywords: dict[str, Any]) -> bool:
-    if env_id in (ON_BARS, ON_QUOTES):  # making these would read all their data a second time
-        return env_id == ON_QUOTES
-    return codec_of(gym.make(env_id, **keywords)).choices is not None

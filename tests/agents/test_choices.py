@@ -1,8 +1,6 @@
 """Learners, saved runs and outside agents, where an action is one of several named choices."""
 
-import json
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import gymnasium as gym
@@ -90,15 +88,11 @@ def test_an_outside_agent_that_gives_no_choice_is_told_what_they_are(answer, tmp
 
 @pytest.mark.parametrize("algo", ["sac", "td3", "paired", "backprop"])
 def test_an_algorithm_for_continuous_actions_does_not_apply(algo, tmp_path):
-    with pytest.raises(NotApplicable, match=f"{algo} does not apply .* left, middle, right. Choose dqn"):
+    with pytest.raises(NotApplicable, match=f"{algo} does not apply .* left, middle, right. Choose ppo"):
         ofi_agents.train(algo, tmp_path, DOORS)
     assert not list(tmp_path.iterdir())
 
 
-@pytest.mark.parametrize(("given", "algo"), [([], "dqn"), (["--algo", "ppo"], "ppo")])
-def test_the_command_trains_dqn_unless_it_is_told_otherwise(given, algo, cli):
-    document = cli(
-        "train", "--env", DOORS, *given, "--steps", 16, "--hp", "n_envs=16", "--hp", "batch_size=16", "--json"
-    ).json
-    assert document["settings"]["preset"] == algo
-    assert json.loads(Path(f"runs/{algo}-0/run.json").read_text())["finished"]
+def test_the_command_trains_ppo_unless_it_is_told_otherwise(cli):
+    small = ("--steps", 16, "--hp", "n_envs=16", "--hp", "batch_size=16", "--grade-seconds", 0)
+    assert cli("train", "--env", DOORS, *small, "--json").json["settings"]["preset"] == "ppo"

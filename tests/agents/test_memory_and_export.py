@@ -1,13 +1,19 @@
+import dataclasses
 import json
 import subprocess
 import sys
 
 import numpy as np
 import pytest
+import torch
+from gymnasium.spaces import Box, Discrete
+from sb3_contrib.ppo_recurrent import MlpLstmPolicy
 
 from ofi_agents import ExecutionVecEnv, export, load, onnx_export, train
 from ofi_agents.history import History
 from ofi_agents.learners.sb3_env import WithHistory
+from ofi_agents.parabola import ParabolaPolicy
+from ofi_agents.recurrent import WholeSequencePolicy
 from ofi_gym import Codec
 
 TINY = {"steps": 1024, "n_envs": 16}
@@ -19,6 +25,8 @@ CASES = {
     "history": ("td3", MAIN, OFF_POLICY | {"history": 3, "activation": "relu"}),
     "one step": ("sac", MAIN, OFF_POLICY | {"history": 1, "use_sde": True}),
     "grid": ("dqn", GRID, OFF_POLICY),
+    "own grid": ("dqn", MAIN, OFF_POLICY | {"history": 2, "learning_rate": 0.3}),
+    "own grid, value by value": ("dqn", MAIN, OFF_POLICY | {"parabola": False, "n_rates": 5}),
     "grid with history": ("ppo", GRID, ON_POLICY | {"history": 2}),
     "waves with history": ("ppo", MAIN, ON_POLICY | {"history": 2, "waves": 6, "frequencies": [3, 1]}),
     "lstm": ("recurrent-ppo", MAIN, ON_POLICY),
@@ -35,7 +43,8 @@ def run(request, tmp_path_factory):
 
 def decisions(run):
     """(input as in training, observation, episode_start, action) at each step, across the ends of episodes."""
-    envs = WithHistory(ExecutionVecEnv(run.settings.env, LANES, seed=1), run.network.history)
+    history = dataclasses.replace(run.network.history, choices=0) if run.network.on_grid else run.network.history
+    envs = WithHistory(ExecutionVecEnv(run.settings.env, LANES, seed=1), history)
     inputs, state, starting, ended = envs.reset(), None, np.ones(LANES, bool), 0
     for _ in range(STEPS):
         observations = inputs[:, : run.network.history.observations]
@@ -50,6 +59,8 @@ def test_plain_weights_remember_like_the_trained_model(run):
     state = None
     for inputs, _, starting, actions in decisions(run):
         expected, state = run.model.predict(inputs, state, starting, deterministic=True)
+        if run.network.on_grid:
+            expected = 2 * expected[:, None] / (run.model.action_space.n - 1) - 1
         assert actions == pytest.approx(expected, abs=1e-5)
 
 
@@ -81,6 +92,22 @@ def test_in_float64_the_size_of_the_batch_changes_no_bit(run):
     together = precise.predict(observations, precise.predict(observations)[1])[0]
     assert np.array_equal(together, [precise.predict(each, precise.predict(each)[1])[0] for each in observations])
     assert together == pytest.approx(run.predict(observations, run.predict(observations)[1])[0], abs=1e-5)
+
+
+def test_the_parabolas_best_point_is_the_one_that_it_picks():
+    torch.manual_seed(0)
+    policy = ParabolaPolicy(Box(-9, 9, (2,)), Discrete(9), lambda _: 0.0, net_arch=[])
+    observations = 3 * torch.randn(200, 2)
+    assert policy(observations).equal(policy.q_net(observations).argmax(dim=1))
+    assert len(policy(observations).unique()) == 9
+
+
+def test_whole_sequences_give_what_sb3_contribs_steps_give():
+    torch.manual_seed(0)
+    states, starts = (torch.randn(1, 3, 4), torch.randn(1, 3, 4)), torch.zeros(3, 5)
+    starts[1, 0] = 1
+    given = (torch.randn(15, 2), states, starts.ravel(), torch.nn.LSTM(2, 4))
+    torch.testing.assert_close(WholeSequencePolicy._process_sequence(*given), MlpLstmPolicy._process_sequence(*given))
 
 
 def test_the_past_is_the_latest_steps_first():

@@ -3,6 +3,7 @@ import shutil
 
 import numpy as np
 import pytest
+from torch.nn.utils import parameters_to_vector
 
 import ofi_agents
 import ofi_baselines
@@ -10,6 +11,7 @@ import ofi_gym
 from helpers import IDS, make, raw, without_warnings
 from learning import poor_vwap
 from ofi_agents import load, train
+from ofi_agents.learners.sb3_parts import parts_of
 from ofi_agents.training import prepare
 
 TINY = {"steps": 4096, "n_envs": 64}
@@ -62,6 +64,21 @@ def test_the_critic_alone_takes_its_rate_factor(tmp_path):
     assert actor and critic and faster == pytest.approx([actor, 10 * critic])
 
 
+@pytest.mark.parametrize("algo", ["sac", "td3", "dqn", "a2c", "recurrent-ppo"])
+def test_a_policy_starts_at_the_middle_action_and_waits_for_its_critic(algo, tmp_path):
+    def parts(rate):
+        # The run is one rollout and one update, which is at the final rate.
+        settings = {"steps": 1, "n_envs": 16, "warm_up": 0.5, "final_learning_rate": rate}
+        settings |= {"buffer_size": 64, "batch_size": 16} if algo in ("sac", "td3", "dqn") else {}
+        run = train(algo, tmp_path / str(rate), "OFIFixedHorizon-v0", hyperparameters=settings)
+        assert np.abs(run.predict(np.random.default_rng(0).uniform(-1, 1, (50, 3)))[0]).max() < 0.05
+        actor, (critic,), _ = parts_of(run.model.policy, algo)
+        return [parameters_to_vector(each.parameters()) for each in (actor, critic)]
+
+    (first_actor, first_critic), (actor, critic) = parts(0.0), parts(0.1)
+    assert actor.equal(first_actor) and not critic.equal(first_critic)
+
+
 @pytest.mark.slow
 def test_the_model_based_agent_learns_fast(tmp_path):
     run = train("backprop", tmp_path, hyperparameters={"steps": 800_000, "n_envs": 256})
@@ -95,7 +112,13 @@ def test_a_seed_gives_one_result(run, tmp_path):
 
 @pytest.mark.parametrize(
     ("algo", "more"),
-    [("ppo", {}), ("td3", {}), ("backprop", {}), ("recurrent-ppo", {"history": 2, "optimizer": "soap"})],
+    [
+        ("ppo", {}),
+        ("td3", {}),
+        ("dqn", {"train_freq": 8}),
+        ("backprop", {}),
+        ("recurrent-ppo", {"history": 2, "optimizer": "soap"}),
+    ],
 )
 def test_an_interrupted_run_resumes(algo, more, tmp_path):
     def interrupt(done, total, cost):
@@ -104,7 +127,7 @@ def test_an_interrupted_run_resumes(algo, more, tmp_path):
 
     options = {
         "hyperparameters": SMALL.get(algo, TINY) | more | {"steps": 20_000},
-        "checkpoint_seconds": 0 if algo != "td3" else 0.05,
+        "checkpoint_seconds": 0 if algo not in ("td3", "dqn") else 0.05,
     }
     with pytest.raises(KeyboardInterrupt):
         train(algo, tmp_path, on_progress=interrupt, **options)
@@ -116,6 +139,8 @@ def test_an_interrupted_run_resumes(algo, more, tmp_path):
     run = train(algo, tmp_path, resume=True, on_progress=lambda done, *_: reached.append(done), **options)
     assert reached[0] > 2000 and run.record["steps"] >= 20_000
     assert not (tmp_path / "checkpoint.zip").exists()
+    if algo in ("td3", "dqn"):
+        assert run.model.replay_buffer.n_steps == run.settings.hyperparameters["n_steps"] > 1
 
 
 def test_nothing_is_overwritten_unasked(copied, tmp_path):
@@ -175,8 +200,9 @@ def test_own_functions_are_asked_for_again(tmp_path):
         ("paired", None, {"experts": 2, "waves": 8}, "experts and waves"),
         ("paired", None, {"waves": 8, "frequencies": [1, 2, 3]}, "observation's 2 entries"),
         ("sac", None, {"waves": 8}, "waves are for"),
-        ("ppo", None, {"critic_rate_factor": 5}, "optimizer=soap"),
-        ("dqn", "OFIFixedHorizon-v0", {}, "grid of rates"),
+        ("sac", None, {"warm_up": 0.9}, "warm_up"),
+        ("dqn", "OFIPortfolio-v0", {}, "one action on a grid"),
+        ("dqn", "OFIFixedHorizon-v0", {"n_rates": 1}, "n_rates"),
         ("sac", "OFIExecutionDiscrete-v0", {}, "continuous"),
         ("backprop", "OFIPriceRisk-v0", {}, "differentiable simulator covers"),
     ],
@@ -195,7 +221,9 @@ def test_bad_settings_leave_nothing_behind(algo, env, hyperparameters, message, 
         ("paired", None, {"squash": True, "pull": 0.1}, "pull .* squash"),
         ("paired", "OFIExecutionDiscrete-v0", {"sd": 0.01}, "sd .* on this grid"),
         ("ppo", "OFIExecutionDiscrete-v0", {"log_std_init": -1}, "log_std_init .* not continuous"),
-        ("sac", None, {"log_std_init": -1}, "log_std_init .* use_sde is off"),
+        ("sac", None, {"sde_sample_freq": 4}, "sde_sample_freq .* use_sde is off"),
+        ("ppo", None, {"optimizer": "adam", "critic_rate_factor": 5}, "critic_rate_factor .* optimizer=soap"),
+        ("dqn", None, {"n_rates": 5}, "n_rates .* environment sets"),
         ("sac", None, {"ent_coef": 0.1, "target_entropy": -2}, "target_entropy .* ent_coef is fixed"),
         ("a2c", None, {"optimizer": "soap", "use_rms_prop": True}, "use_rms_prop .* soap"),
         ("ppo", None, {"net_arch": [4], "policy_kwargs": {"net_arch": [8]}}, "net_arch .* policy_kwargs"),

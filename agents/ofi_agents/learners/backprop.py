@@ -8,7 +8,7 @@ import torch
 from torch import nn
 
 from ofi_agents.differentiable import DifferentiableSimulator
-from ofi_agents.learners.base import Learner, Trained, check_widths
+from ofi_agents.learners.base import Learner, NotApplicable, Trained, check_widths
 from ofi_agents.learners.progress import Progress
 from ofi_agents.learners.torch_parts import activation_class, one_thread
 from ofi_agents.network import Network
@@ -32,7 +32,10 @@ class Backprop(Learner):
 
     def check(self) -> None:
         self.require_rates("backprop")
-        self.simulator = DifferentiableSimulator(self.codec)
+        try:
+            self.simulator = DifferentiableSimulator(self.codec)
+        except ValueError as reason:
+            raise NotApplicable(str(reason)) from None
         check_widths(self.values["net_arch"])
         activation_class(self.values["activation"])
         if self.history.length:

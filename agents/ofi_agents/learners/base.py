@@ -18,7 +18,7 @@ class Trained(NamedTuple):
 
 
 class NotApplicable(ValueError):
-    """The algorithm is for another kind of action than the environment has."""
+    """An algorithm is not made for a problem, as one for continuous actions is not made for choices."""
 
 
 class Learner:
@@ -58,7 +58,7 @@ class Learner:
         if self.codec.choices:
             raise NotApplicable(
                 f"{who} does not apply to {self.settings.env}. It is for continuous actions, and here an action is "
-                f"one of the choices {', '.join(self.codec.choices)}. Choose dqn, ppo or a2c."
+                f"one of the choices {', '.join(self.codec.choices)}. Choose ppo, dqn or a2c."
             )
 
     def require_continuous_actions(self, who: str) -> None:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ofi_agents.history import History
+from ofi_agents.history import History, grid
 from ofi_agents.network import Network
 
 Array = np.ndarray
@@ -72,9 +72,13 @@ class Grid(Head):
         return np.rint((taken[:, 0].clip(-1, 1) + 1) / self.cell).astype(np.int64), signs
 
     def finish(self, network: Network) -> Network:
-        """a·c − c²/2 is largest at the point c that is nearest to a."""
-        points = np.linspace(-1, 1, self.history.choices, dtype=np.float32)
-        return replace(network.followed_by(points[None], -(points**2) / 2), discrete=True)
+        return nearest_point(network, self.history.choices)
+
+
+def nearest_point(network: Network, count: int) -> Network:
+    """A network that picks the point of a grid nearest to this one's output a. There a·c − c²/2 is largest."""
+    points = grid(count).T
+    return replace(network.followed_by(points, -(points[0] ** 2) / 2), discrete=True)
 
 
 class Switched(Head):

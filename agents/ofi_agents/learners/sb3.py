@@ -1,23 +1,26 @@
 """Stable-Baselines3 agents. They see observations and rewards, and nothing else of the problem."""
 
+import dataclasses
+import functools
 import inspect
+import warnings
 import zipfile
 from pathlib import Path
 from typing import Any
 
 import stable_baselines3
-import torch
-from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import configure
 from stable_baselines3.common.vec_env import VecEnv
 
 from ofi_agents import records
-from ofi_agents.learners import sb3_env, waves
+from ofi_agents.learners import sb3_callbacks, sb3_env, sb3_parts, waves
 from ofi_agents.learners.base import Learner, NotApplicable, Trained, check_widths
+from ofi_agents.learners.heads import nearest_point
 from ofi_agents.learners.progress import Progress
 from ofi_agents.learners.torch_parts import activation_class, one_thread
 from ofi_agents.model_free import BatchNoise, Falling, TorchSoap, WaveFeatures
 from ofi_agents.network import Network
+from ofi_agents.parabola import ParabolaPolicy
 from ofi_agents.settings import require_training_extra
 from ofi_agents.vec_env import ExecutionVecEnv
 from ofi_gym import checks, files
@@ -26,8 +29,14 @@ RECURRENT = "recurrent-ppo"
 MAX_BUFFER = 200_000_000
 _OWN = (
     "steps", "n_envs", "history", "episode_cost", "final_learning_rate", "final_log_std", "activation", "action_noise",
-    "optimizer", "critic_rate_factor", *waves.NAMES,
+    "optimizer", "critic_rate_factor", "policy_rate_factor", "warm_up", "init_gain", "final_action_noise", *waves.NAMES,
 )  # fmt: skip
+_GRID = ("n_rates", "parabola")
+_RANGES = {
+    "episode_cost": (1e-12, 1e6), "critic_rate_factor": (1e-6, 1e6), "policy_rate_factor": (1e-6, 1e6),
+    "warm_up": (0, 0.5), "init_gain": (1e-3, 1e3), "action_noise": (0, 10), "final_action_noise": (0, 10),
+    "log_std_init": (-20, 20),
+}  # fmt: skip
 _POLICY = ("net_arch", "log_std_init", "ortho_init", "n_critics")
 _LSTM = ("lstm_hidden_size", "n_lstm_layers")
 _REPLACED = {"activation": "activation_fn", "optimizer": "optimizer_class"}
@@ -44,41 +53,11 @@ def model_class(algorithm: str) -> Any:
     return RecurrentPPO
 
 
-class _Reporting(BaseCallback):
-    def __init__(self, progress: Progress) -> None:
-        super().__init__()
-        self._progress = progress
-
-    def _on_step(self) -> bool:
-        return True
-
-    def _on_rollout_start(self) -> None:
-        points = len(self._progress.curve)
-        self._progress.reach(self.model.num_timesteps, self._save)
-        if len(self._progress.curve) > points:
-            self.logger.dump(self.model.num_timesteps)
-
-    def _on_training_end(self) -> None:
-        self._on_rollout_start()
-
-    def _save(self, path: Path) -> None:
-        vars(self.model)["ofi_progress"] = self._progress.snapshot()
-        self.model.save(path)
-
-
-class _NarrowingExploration(BaseCallback):
-    """Moves the log standard deviation linearly. Left to learn it, the policy stops exploring too early."""
-
-    def __init__(self, first: float, last: float, total: int) -> None:
-        super().__init__()
-        self._log_std, self._total = Falling(first, last), total
-
-    def _on_step(self) -> bool:
-        return True
-
-    def _on_rollout_start(self) -> None:
-        log_std: Any = self.model.policy.log_std
-        log_std.requires_grad_(False).fill_(self._log_std(1 - self.model.num_timesteps / self._total))
+def load_model(algorithm: str, path: Path, envs: VecEnv | None = None) -> Any:
+    with warnings.catch_warnings():
+        # SB3 takes the n-step buffer that it chose itself for a user's. The archive holds that buffer's settings.
+        warnings.filterwarnings("ignore", r"`n_steps=\d+` is ignored .* \(`NStepReplayBuffer`\)")
+        return model_class(algorithm).load(path, envs, device="cpu")
 
 
 class Sb3(Learner):
@@ -88,26 +67,38 @@ class Sb3(Learner):
 
     def names(self) -> list[str]:
         arguments = [name for name in inspect.signature(self._class).parameters if name not in _RESERVED]
-        return [*_OWN, *_POLICY, *(_LSTM if self.settings.algorithm == RECURRENT else ()), *arguments]
+        return [*_OWN, *_POLICY, *{RECURRENT: _LSTM, "dqn": _GRID}.get(self.settings.algorithm, ()), *arguments]
+
+    @functools.cached_property
+    def active(self) -> dict[str, Any]:
+        """The hyperparameters that have an effect."""
+        idle = self.idle()
+        return {name: value for name, value in self.values.items() if name not in idle}
+
+    @property
+    def on_grid(self) -> bool:
+        """Whether the agent picks a continuous action from a grid."""
+        return self.settings.algorithm == "dqn" and self.codec.rates is None
 
     def check(self) -> None:
         values, algorithm = self.values, self.settings.algorithm
         if algorithm in ("sac", "td3"):
             self.require_continuous_actions(algorithm)
-        if algorithm == "dqn" and not self.history.choices:
-            raise NotApplicable(f"dqn needs a grid of rates, and {self.settings.env} has continuous actions.")
+        if self.on_grid:
+            self._make_grid()
         self._check_types()
-        checks.number("episode_cost", values["episode_cost"], 1e-12, 1e6)
+        for name in _RANGES.keys() & values.keys():
+            checks.number(name, values[name], *_RANGES[name])
         activation_class(values["activation"])
         checks.known_keys("optimizer", [values.get("optimizer", "adam")], ["adam", "soap"])
         if values.get("final_log_std", "learned") != "learned":
             if algorithm not in ("ppo", "a2c", RECURRENT):
                 raise ValueError(f"final_log_std is for ppo, {RECURRENT} and a2c, not {algorithm}.")
             checks.number("final_log_std (or 'learned')", values["final_log_std"], -20, 2)
-        if "critic_rate_factor" in values:
-            checks.number("critic_rate_factor", values["critic_rate_factor"], 1e-6, 1e6)
-            if algorithm not in ("ppo", "a2c") or values.get("optimizer") != "soap":
-                raise ValueError("critic_rate_factor is for ppo and a2c, with optimizer=soap.")
+        if "final_action_noise" in values and "action_noise" not in values:
+            raise ValueError("final_action_noise needs action_noise.")
+        if not isinstance(values.get("parabola", False), bool):
+            raise ValueError(f"parabola must be true or false, not {values['parabola']!r}.")
         self.waves = waves.Waves.of(values, self.history, self.settings.seed)
         if self.waves and algorithm not in ("ppo", "a2c"):
             raise ValueError(f"waves are for paired, ppo and a2c, not {algorithm}.")
@@ -117,6 +108,14 @@ class Sb3(Learner):
             checks.integer(name, values.get(name, 1), 1, transitions // width)
         for name, limit in zip(_LSTM, (8192, 16), strict=True):
             checks.integer(name, values.get(name, 1), 1, limit)
+
+    def _make_grid(self) -> None:
+        if self.history.actions > 1:
+            raise NotApplicable(
+                f"dqn puts one action on a grid, and {self.settings.env} has several. Choose ppo, sac, td3 or a2c."
+            )
+        points = checks.integer("n_rates", self.values.get("n_rates"), 2, 1025)
+        self.history = dataclasses.replace(self.history, choices=points)
 
     def _check_types(self) -> None:
         """SB3 finds a value of the wrong type only deep in training. Its annotations tell what is meant."""
@@ -136,8 +135,19 @@ class Sb3(Learner):
         values, algorithm = self.values, self.settings.algorithm
         idle = waves.idle(values)
         if not values.get("use_sde"):
-            for_sde = ("sde_sample_freq", "use_sde_at_warmup", *["log_std_init"] * (algorithm == "sac"))
-            idle |= dict.fromkeys(for_sde, "use_sde is off")
+            idle |= dict.fromkeys(("sde_sample_freq", "use_sde_at_warmup"), "use_sde is off")
+        if not self.on_grid:
+            idle["n_rates"] = "the environment sets the actions"
+        if self.codec.choices:
+            idle["parabola"] = "choices have no order"
+        has_parabola = values.get("parabola") and not self.codec.choices
+        if algorithm not in ("sac", "td3") and not has_parabola:
+            idle |= dict.fromkeys(("action_noise", "final_action_noise"), "it is for sac, td3, and dqn with parabola")
+        factors = ("critic_rate_factor", "policy_rate_factor", "warm_up")
+        if algorithm == "dqn" and not has_parabola:
+            idle |= dict.fromkeys(factors, "without parabola, dqn has one network")
+        elif values.get("optimizer") != "soap" or "optimizer_class" in values.get("policy_kwargs", {}):
+            idle |= dict.fromkeys(factors, "it needs optimizer=soap")
         if self.history.choices:
             idle |= dict.fromkeys(("log_std_init", "final_log_std"), "the actions are not continuous")
         if algorithm == "sac" and not isinstance(values.get("ent_coef", "auto"), str):
@@ -160,18 +170,16 @@ class Sb3(Learner):
         envs: VecEnv = ExecutionVecEnv.from_codec(self.codec, values["n_envs"])
         scale = values["episode_cost"] / sb3_env.episode_size(envs, trial_seed)
         envs = sb3_env.Scaled(envs, scale, progress)
+        if self.on_grid:
+            envs = sb3_env.OnGrid(envs, self.history.choices)
         if self.history.length:
             envs = sb3_env.WithHistory(envs, self.history)
         model = self._resumed_model(envs, progress) if progress.checkpoint.exists() else self._new_model(envs)
-        self._plain_weights(model.policy)  # so that a network that cannot be stored is refused now
-        if "critic_rate_factor" in values:
-            critic = torch.nn.Sequential(model.policy.mlp_extractor.value_net, model.policy.value_net)
-            model.policy.optimizer.rate_factors = dict.fromkeys(critic.parameters(), values["critic_rate_factor"])
+        self._plain_weights(model)  # so that a network that cannot be stored is refused now
         envs.seed(progress.training_seed(seed))
         model.set_logger(configure(str(progress.logs), ["tensorboard"]))
-        callbacks: list[BaseCallback] = [_Reporting(progress)]
-        if values.get("final_log_std", "learned") != "learned" and not self.history.choices:
-            callbacks.append(_NarrowingExploration(values["log_std_init"], values["final_log_std"], progress.total))
+        parts = sb3_parts.parts_of(model.policy, self.settings.algorithm)
+        callbacks = [sb3_callbacks.Reporting(progress), sb3_callbacks.Schedules(self.active, parts)]
         try:
             model.learn(progress.total - progress.steps, callbacks, None, reset_num_timesteps=False)
         finally:
@@ -179,11 +187,11 @@ class Sb3(Learner):
         vars(model).pop("ofi_progress", None)
         with files.atomic_path(progress.folder / records.ARCHIVE) as scratch:
             model.save(scratch)
-        return Trained(self._plain_weights(model.policy), scale)
+        return Trained(self._plain_weights(model), scale)
 
     def _new_model(self, envs: VecEnv) -> Any:
         values, algorithm = self.values, self.settings.algorithm
-        arguments = {name: value for name, value in values.items() if name not in (*_OWN, *_POLICY, *_LSTM)}
+        arguments = {name: value for name, value in values.items() if name not in (*_OWN, *_POLICY, *_LSTM, *_GRID)}
         policy = {name: values[name] for name in (*_POLICY, *_LSTM) if name in values}
         policy["activation_fn"] = activation_class(values["activation"])
         if values.get("optimizer") == "soap":
@@ -192,20 +200,27 @@ class Sb3(Learner):
             policy |= {"features_extractor_class": WaveFeatures, "features_extractor_kwargs": self.waves._asdict()}
         arguments["policy_kwargs"] = policy | arguments.get("policy_kwargs", {})
         arguments["learning_rate"] = Falling(values["learning_rate"], values["final_learning_rate"])
-        if "action_noise" in values:
-            sd = checks.number("action_noise", values["action_noise"], 0, 10)
-            arguments["action_noise"] = BatchNoise(sd, envs.num_envs, self.history.actions)
+        if "action_noise" in values and algorithm in ("sac", "td3"):
+            arguments["action_noise"] = BatchNoise(values["action_noise"], envs.num_envs, self.history.actions)
         if isinstance(arguments.get("train_freq"), list):
             arguments["train_freq"] = tuple(arguments["train_freq"])
-        kind = "MlpLstmPolicy" if algorithm == RECURRENT else "MlpPolicy"
         try:
-            return self._class(kind, envs, seed=self.settings.seed, **{"device": "cpu"} | arguments)
+            model = self._class(self._policy_class(), envs, seed=self.settings.seed, **{"device": "cpu"} | arguments)
         except (TypeError, AssertionError) as error:
             raise ValueError(f"{algorithm} refuses these hyperparameters: {error}") from error
+        sb3_parts.start(model.policy, algorithm, self.active)
+        return model
+
+    def _policy_class(self) -> Any:
+        if self.settings.algorithm == RECURRENT:
+            from ofi_agents.recurrent import WholeSequencePolicy
+
+            return WholeSequencePolicy
+        return ParabolaPolicy if self.active.get("parabola") else "MlpPolicy"
 
     def _resumed_model(self, envs: VecEnv, progress: Progress) -> Any:
         try:
-            model = self._class.load(progress.checkpoint, envs, device="cpu")
+            model = load_model(self.settings.algorithm, progress.checkpoint, envs)
             progress.restore(model.ofi_progress)
         except (ValueError, AttributeError, RuntimeError, AssertionError, zipfile.BadZipFile):
             raise progress.unreadable_checkpoint() from None
@@ -215,16 +230,10 @@ class Sb3(Learner):
             model.learning_starts = model.num_timesteps + self.values["learning_starts"]
         return model
 
-    def _plain_weights(self, policy: Any) -> Network:
-        algorithm, squash = self.settings.algorithm, [torch.nn.Tanh()] if policy.squash_output else []
-        if algorithm == "dqn":
-            layers = [policy.q_net.q_net]
-        elif algorithm == "td3":
-            layers = [policy.actor.mu]
-        elif algorithm == "sac":
-            layers = [policy.actor.latent_pi, policy.actor.mu, *squash]
-        else:
-            memory = [policy.lstm_actor] if algorithm == RECURRENT else []
-            layers = [*memory, policy.mlp_extractor.policy_net, policy.action_net, *squash]
-        plain = Network.from_torch(*layers, discrete=bool(self.history.choices), history_length=self.history.length)
+    def _plain_weights(self, model: Any) -> Network:
+        actor, history = sb3_parts.parts_of(model.policy, self.settings.algorithm).actor, self.history
+        plain = Network.from_torch(actor, discrete=bool(history.choices), history_length=history.length)
+        if self.active.get("parabola"):
+            plain = nearest_point(plain, history.choices)
+        plain = dataclasses.replace(plain, on_grid=self.on_grid)
         return self.waves.before(plain) if self.waves else plain

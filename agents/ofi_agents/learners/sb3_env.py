@@ -8,7 +8,7 @@ from gymnasium import spaces
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
-from ofi_agents.history import History
+from ofi_agents.history import History, grid
 from ofi_agents.learners.progress import Progress
 
 TRIAL_EPISODES = 256
@@ -59,6 +59,23 @@ class Scaled(VecEnvWrapper):
         self._progress.add_episodes(-float(self._returns[dones].sum()), int(dones.sum()))
         self._returns[dones] = 0
         return observations, rewards * self.scale, dones, infos
+
+
+class OnGrid(VecEnvWrapper):
+    """Offers one continuous action as so many points of an even grid."""
+
+    def __init__(self, envs: VecEnv, points: int) -> None:
+        super().__init__(envs, action_space=spaces.Discrete(points))
+        self._actions = grid(points)
+
+    def reset(self) -> Any:
+        return self.venv.reset()
+
+    def step_async(self, actions: np.ndarray) -> None:
+        self.venv.step_async(self._actions[actions])
+
+    def step_wait(self) -> VecEnvStepReturn:
+        return self.venv.step_wait()
 
 
 class WithHistory(VecEnvWrapper):

@@ -12,7 +12,18 @@ def test_list(cli):
 
 def test_train_then_benchmark(cli, tmp_path):
     trained = cli(
-        "train", "--scenario", "deadline", "--set", "x0=1,2", "--steps", 4096, "--hp", "n_envs=64", "--json"
+        "train",
+        "--scenario",
+        "deadline",
+        "--set",
+        "x0=1,2",
+        "--steps",
+        4096,
+        "--hp",
+        "n_envs=64",
+        "--grade-seconds",
+        0,
+        "--json",
     ).json
     assert trained["settings"]["keywords"]["x0"] == [1, 2]
     document = cli("benchmark", trained["run"], "--episodes", 100, "--out", "report", "--json").json

@@ -1,0 +1,34 @@
+import pytest
+
+import ofi_agents
+import ofi_baselines
+from ofi_bench import first_grade
+
+# Far too large a rate of learning, so that the agent ends worse than it starts.
+RUINED = (
+    "train",
+    "--algo",
+    "paired",
+    "--set",
+    "dt=1",
+    "--steps",
+    2000,
+    "--hp",
+    "n_envs=16",
+    "--hp",
+    "learning_rate=50",
+)
+
+
+def test_training_ends_with_a_score_and_warns_of_a_loss_to_vwap(cli):
+    finished = cli(*RUINED, "--grade-seconds", 600, "--json")
+    run = ofi_agents.load("runs/paired-0")
+    grade, expected = finished.json["grade"], ofi_baselines.grade(run, run.make_env(), first_grade.EPISODES)
+    assert grade["score"] == pytest.approx(expected.score) and grade["score"] < 0 and "loses to VWAP" in finished.err
+    assert str(first_grade.FirstGrade(**grade)).startswith(f"Score {expected.score:.3f} (95%")
+
+
+def test_a_slow_grade_is_given_up_and_the_run_is_kept(cli):
+    finished = cli(*RUINED, "--grade-seconds", 0.01)
+    assert finished.status == 0 and "Not graded. Solving and grading take over 0.01 s" in finished.out
+    assert "VWAP" not in finished.err and ofi_agents.load("runs/paired-0").record["finished"]
