@@ -3,7 +3,7 @@ BIN := .venv/bin
 PYTEST := OMP_NUM_THREADS=1 $(BIN)/pytest -q --numprocesses auto --maxprocesses 4 --dist worksteal
 ALGO ?= all
 
-.PHONY: demo test test-slow test-all docs lint bench leaderboard scores
+.PHONY: demo test test-slow test-all docs lint bench leaderboard leaderboard-page scores
 
 # A finished run is reused, and an interrupted one goes on.
 demo: .venv/installed-agents
@@ -32,9 +32,14 @@ bench: .venv/installed-agents
 	status=0; for name in speed hidden_flow baskets queue_speed orders quotes tapes; do \
 		$(BIN)/python benchmarks/$$name.py || status=1; done; exit $$status
 
-# Finished runs are kept. ALGO=ppo,paired makes one piece of it.
+# It trains only the runs that docs/leaderboard.json lacks. ALGO=ppo,paired trains only those of these two.
+BOARD = $(BIN)/ofi-gym suite --algo $(ALGO) --out runs/leaderboard --scores docs/leaderboard.json --page docs/leaderboard.md
 leaderboard: .venv/installed-agents
-	$(BIN)/ofi-gym suite --algo $(ALGO) --out runs/leaderboard-suite --page docs/leaderboard.md
+	$(BOARD)
+	$(BIN)/python benchmarks/leaderboard.py runs/leaderboard/suite.json
+
+leaderboard-page: .venv/installed-agents
+	$(BOARD) --no-train
 
 scores: .venv/installed-agents
 	OMP_NUM_THREADS=1 $(BIN)/python benchmarks/scores.py

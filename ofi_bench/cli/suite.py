@@ -28,41 +28,46 @@ def command(
         Path | None, typer.Option(help="A Markdown page to hold the board, as a section of its own.")
     ] = None,
     as_json: options.AsJson = False,
+    scores: Annotated[
+        Path | None, typer.Option(help="A JSON file that keeps the presets' scores. Its runs are not made again.")
+    ] = None,
+    train: Annotated[bool, typer.Option("--train/--no-train", help="--no-train only draws the board.")] = True,
 ) -> None:
-    """Train and grade on a fixed list of ten problems, and give one number.
+    """Train and grade on a fixed list of eleven problems, and give one number.
 
     Run it again to finish it, or to add an algorithm: the board shows all that --out holds.
     """
-    import ofi_agents
-    from ofi_bench.suite import board, jobs, tables, tasks
+    from ofi_bench.suite import board, jobs, ledger, older, tables, tasks
     from ofi_bench.suite import page as pages
-    from ofi_bench.sweeps import plan
 
-    form = tasks.QUICK if quick else tasks.FULL
     out = out or Path("runs/suite-quick" if quick else "runs/suite")
-    files.refuse_overwrite([*(out / name for name in pages.FILES), *filter(None, [page])], overwrite=True)
+    files.refuse_overwrite([*(out / name for name in pages.FILES), *filter(None, [page, scores])], overwrite=True)
     if page:
         pages.around_section(page)
-    board.read_pieces(out, form)
-    wanted = sweep.split(task) or [each.name for each in tasks.TASKS]
-    checks.known_keys("problem", wanted, (each.name for each in tasks.TASKS))
-    words = [
-        word
-        for each in sweep.split(algo) or ["ppo"]
-        for word in (ofi_agents.preset_names() if each == "all" else [each])
-    ]
+    form = board.form_of(out, "quick" if quick else "full")
+    pieces = board.read_pieces(out, form)
+    wanted = sweep.split(task) or [each.name for each in form.tasks]
+    checks.known_keys("problem", wanted, (each.name for each in form.tasks))
     chosen = sweep.chosen_seeds(seeds or str(form.seeds), seed)
-    checks.integer("The number of runs", len(words) * len(tasks.TASKS) * len(chosen), 1, plan.MAX_JOBS)
     changes = options.chosen_hyperparameters(hyperparameters, steps)
-    entrants = [jobs.enter(word, form, chosen, changes, uses) for word in dict.fromkeys(words)]
-    if len({plan.folder_name(each.name).lower() for each in entrants}) < len(entrants):
-        raise ValueError("Two of these functions would share a folder. Give their files different names.")
-    stored = [(job, jobs.stored_score(job, out)) for each in entrants for job in each.jobs]
-    missing = [job for job, score in stored if score is None and job.scenario in wanted]
-    errors = sweep.run_missing(missing, sum(job.scenario in wanted for job, _ in stored), out, workers, scheduler)
+    kept = ledger.Ledger(scores, form) if scores else None
+    asked = jobs.enter_all(sweep.split(algo) or ["ppo"], form, chosen, changes, uses)
+    if form.suite < tasks.VERSION:
+        options.say(f"{out} holds suite {form.suite}. For suite {tasks.VERSION}, choose another --out.", stderr=True)
+        asked = [older.as_begun(each, pieces.get(each.name), out, form) for each in asked]
+    shown = kept.enter(asked) if kept else asked
 
-    for entrant in entrants:
-        board.write_piece(entrant, out, form, errors)
+    due = [job for each in shown[: len(asked)] for job in each.jobs if job.scenario in wanted]
+    before = ledger.results(shown, out, kept)
+    # Seed by seed, so that a board that is stopped early has whole seeds.
+    missing = sorted((job for job in due if job.name not in before), key=lambda job: job.seed)
+    errors = sweep.run_missing(missing, len(due), out, workers, scheduler) if train else {}
+
+    after = ledger.results(shown, out, kept)
+    if kept:
+        kept.save()
+    for entrant in shown:
+        board.write_piece(entrant, out, form, after, errors)
     document = board.document(out, form)
     written = pages.save(document, out)
     if page:
@@ -71,10 +76,10 @@ def command(
         options.print_json(document)
     else:
         options.say(tables.heading(document), tables.method(document), "")
-        for table in (tables.by_problem(document), *tables.rankings(document)):
+        for table in (tables.each_seed(document), *tables.rankings(document)):
             options.say(table.title)
-            options.print_table(table.headers, table.rows, text_columns=1 + (table.headers[1] == "ability"))
-        options.say(*(f"Wrote {path}" for path in (*written, page) if path))
+            options.print_table(table.headers, table.rows, text_columns=1 + (table.headers[1] == "problems"))
+        options.say(*(f"Wrote {path}" for path in (*written, scores, page) if path))
     options.say(*tables.failures(document), stderr=True)
     if errors:
         raise typer.Exit(1)

@@ -1,5 +1,7 @@
 """A folder's results. Each algorithm has a piece of its own, so the board can be made in several goes."""
 
+import contextlib
+import itertools
 import json
 import math
 from pathlib import Path
@@ -11,81 +13,128 @@ import ofi_gym
 from ofi_bench.common.bootstrap import interquartile_mean
 from ofi_bench.grading.results import jsonable
 from ofi_bench.suite import statistics
-from ofi_bench.suite.jobs import FORMAT, LABELS, Entrant, stored_score
-from ofi_bench.suite.tasks import ABILITIES, EVALUATION_SEED, TASKS, VERSION, Form
+from ofi_bench.suite.jobs import FAILED, FORMAT, LABELS, MEASURES, NOT_APPLICABLE, NOT_RUN, Entrant
+from ofi_bench.suite.tasks import EVALUATION_SEED, FORMS, VERSION, Form
+from ofi_bench.sweeps.job import SCORE
 from ofi_bench.sweeps.plan import folder_name
 from ofi_gym import files
 
-FINISHED, FAILED, REFUSED, NOT_RUN = "finished", "failed", "cannot run", "not run"
 GROUPS = (*LABELS.values(), "no run finished")
 THRESHOLDS = (-1.0, 0.0, 0.5, 0.8, 0.9, 0.95, 0.99, 0.999)
 _PIECES = "algorithms"
-_NO_RESULT = dict.fromkeys(("score", "regret", "unfinished", "cpu_seconds"))
+_NO_RESULT = dict.fromkeys((*MEASURES, "error"))
+
+
+def form_of(out: Path, name: str) -> Form:
+    """A folder stays with the version of the suite that it began with."""
+    for path in (*_piece_paths(out), *out.glob(f"*/*/seed-*/{SCORE}")):
+        with contextlib.suppress(ValueError, KeyError, TypeError, AttributeError):  # its own reader will say why
+            stored = json.loads(files.read_text(path))
+            return FORMS[stored.get("identity", stored)["suite"], name]
+    return FORMS[VERSION, name]
+
+
+def _piece_paths(out: Path) -> list[Path]:
+    return sorted((out / _PIECES).glob("[!.]*.json"))
 
 
 def read_pieces(out: Path, form: Form) -> dict[str, dict[str, Any]]:
     pieces = {}
-    for path in sorted((out / _PIECES).glob("[!.]*.json")):
+    for path in _piece_paths(out):
         try:
             piece = json.loads(files.read_text(path))
             found = (piece["format"], piece["suite"], piece["form"])
-            if found == (FORMAT, VERSION, form.name):
-                _summary(piece)
+            if found == (FORMAT, form.suite, form.name):
+                _summary(piece, form)
                 pieces[piece["name"]] = piece
                 continue
         except (ValueError, KeyError, TypeError):
             raise ValueError(f"{path} cannot be read. Delete it and repeat its command: the runs are kept.") from None
         raise ValueError(
             f"{out} holds the {found[2]} form of suite {found[1]} (format {found[0]}), and this is the {form.name} "
-            f"form of suite {VERSION}. Choose another --out."
+            f"form of suite {form.suite}. Choose another --out."
         )
     return pieces
 
 
-def write_piece(entrant: Entrant, out: Path, form: Form, errors: dict[str, str]) -> None:
-    """Every run of the list, whatever became of it. A failure stands until that run is tried again."""
+def write_piece(
+    entrant: Entrant, out: Path, form: Form, results: dict[str, dict[str, Any]], errors: dict[str, str]
+) -> None:
+    """Every run of the list, whatever became of it. `results` and `errors` are by the job's name.
+
+    A failure stands until that run is tried again.
+    """
     before = read_pieces(out, form).get(entrant.name, {"runs": []})["runs"]
     earlier = {(run["task"], run["seed"]): run["error"] for run in before if run["status"] == FAILED}
-    jobs = {(job.scenario, job.settings["seed"]): job for job in entrant.jobs}
+    jobs = {(job.scenario, job.seed): job for job in entrant.jobs}
     rows, label = [], GROUPS[-1]
-    for key in ((task.name, seed) for task in TASKS for seed in entrant.seeds):
-        result = stored_score(jobs[key], out) if key in jobs else None
-        if result:
-            status, error, label = FINISHED, None, result.pop("label")
-        elif key in jobs:
-            error = errors.get(jobs[key].name) or earlier.get(key)
-            status = FAILED if error else NOT_RUN
+    for task, seed in itertools.product((task.name for task in form.tasks), entrant.seeds):
+        job = jobs.get((task, seed))
+        if job is None:
+            outcome: dict[str, Any] = dict(zip(("status", "error"), entrant.refused[task], strict=True))
+        elif job.name in results:
+            outcome = dict(results[job.name])
+            label = outcome.pop("label", label)
         else:
-            status, error = REFUSED, entrant.refused[key[0]]
-        rows.append({"task": key[0], "seed": key[1], "status": status} | _NO_RESULT | (result or {}) | {"error": error})
+            error = errors.get(job.name) or earlier.get((task, seed))
+            outcome = {"status": FAILED if error else NOT_RUN, "error": error}
+        rows.append({"task": task, "seed": seed, "status": None} | _NO_RESULT | outcome)
     seeds = list(entrant.seeds)
     changes = entrant.changes | ({} if seeds == list(range(form.seeds)) else {"seeds": seeds})
-    piece = {"format": FORMAT, "suite": VERSION, "form": form.name, "version": ofi_gym.__version__}
+    piece = {"format": FORMAT, "suite": form.suite, "form": form.name, "version": ofi_gym.__version__}
     piece |= {"name": entrant.name, "label": label, "steps": entrant.steps, "changes": changes, "runs": rows}
     files.write_text(out / _PIECES / f"{folder_name(entrant.name)}.json", json.dumps(jsonable(piece), indent=1) + "\n")
 
 
-def scores_of(piece: dict[str, Any]) -> np.ndarray:
-    scores = [-math.inf if run["score"] is None else run["score"] for run in piece["runs"]]
-    return np.array(scores, float).reshape(len(TASKS), -1)
+def score_of(run: dict[str, Any]) -> float:
+    return -math.inf if run["score"] is None else float(run["score"])
 
 
-def _summary(piece: dict[str, Any]) -> dict[str, Any]:
-    scores, statuses = scores_of(piece), [run["status"] for run in piece["runs"]]
-    whole, finished = NOT_RUN not in statuses, scores[np.isfinite(scores)]
+def _extent(runs: list[dict[str, Any]]) -> dict[str, list[Any]]:
+    """The problems that the algorithm applies to, and the seeds that have been tried on all of them.
+
+    A problem counts if it applies on any seed, so that no algorithm can leave out its bad runs.
+    """
+    problems = list(dict.fromkeys(run["task"] for run in runs if run["status"] != NOT_APPLICABLE))
+    seeds = {run["seed"] for run in runs if run["task"] in problems}
+    waiting = {run["seed"] for run in runs if run["status"] == NOT_RUN}
+    return {"problems": problems, "whole_seeds": sorted(seeds - waiting)}
+
+
+def counted_scores(row: dict[str, Any]) -> np.ndarray:
+    """The scores behind an algorithm's figures, with a row for each problem. Until a seed is whole, all seeds."""
+    seeds = row["whole_seeds"] or {run["seed"] for run in row["runs"]}
+    scores = [score_of(run) for run in row["runs"] if run["task"] in row["problems"] and run["seed"] in seeds]
+    return np.reshape(scores or [-math.inf], (len(row["problems"]) or 1, -1))
+
+
+def is_specialist(row: dict[str, Any]) -> bool:
+    """Whether the algorithm applies to under half of the problems, so that its IQM says little about the suite."""
+    return 2 * len(row["problems"]) < len({run["task"] for run in row["runs"]})
+
+
+def _summary(piece: dict[str, Any], form: Form) -> dict[str, Any]:
+    runs = piece["runs"]
+    row = {name: piece[name] for name in ("name", "label", "version", "steps", "changes")} | _extent(runs)
+    scores, whole = counted_scores(row | {"runs": runs}), bool(row["whole_seeds"])
+    finished = np.array([run["score"] for run in runs if run["score"] is not None], float)
     low, high = statistics.stratified_interval(scores) if whole else (math.nan, math.nan)
-    abilities = {name: scores[[task.ability == name for task in TASKS]].mean() for name in ABILITIES}
-    return {name: piece[name] for name in ("name", "label", "version", "steps", "changes")} | {
-        "seeds": scores.shape[1],
+    ability_of = {task.name: task.ability for task in form.tasks}
+    by_ability: dict[str, list[float]] = {ability: [] for ability in ability_of.values()}
+    for run in runs:
+        if run["status"] not in (NOT_RUN, NOT_APPLICABLE):
+            by_ability[ability_of[run["task"]]].append(score_of(run))
+    return row | {
+        "seeds": len({run["seed"] for run in runs}),
         "iqm": interquartile_mean(scores.ravel()) if whole else math.nan,
         "iqm_low": low,
         "iqm_high": high,
         "iqm_of_finished": interquartile_mean(finished) if len(finished) else math.nan,
         "finished": len(finished),
-        "cpu_seconds": sum(run["cpu_seconds"] or 0.0 for run in piece["runs"]),
-        "abilities": abilities,
+        "cpu_seconds": sum(run["cpu_seconds"] or 0.0 for run in runs),
+        "abilities": {name: np.mean(each or math.nan) for name, each in by_ability.items()},
         "profile": statistics.profile(scores, np.array(THRESHOLDS)),
-        "runs": piece["runs"],
+        "runs": runs,
     }
 
 
@@ -93,13 +142,21 @@ def document(out: Path, form: Form) -> dict[str, Any]:
     """All pieces of the folder, ranked within each group."""
 
     def rank(row: dict[str, Any]) -> tuple[Any, ...]:
-        return GROUPS.index(row["label"]), math.inf if row["iqm"] is None else -row["iqm"], -row["finished"]
+        iqm = -math.inf if row["iqm"] is None else row["iqm"]
+        return GROUPS.index(row["label"]), is_specialist(row), -iqm, -row["finished"]
 
-    rows = sorted((jsonable(_summary(piece)) for piece in read_pieces(out, form).values()), key=rank)
+    rows = sorted((jsonable(_summary(piece, form)) for piece in read_pieces(out, form).values()), key=rank)
     tasks = [
-        dict(zip(("name", "ability", "env", "keywords"), (*each[:2], *each.resolved()), strict=True)) for each in TASKS
+        dict(zip(("name", "ability", "env", "keywords"), (*each[:2], *each.resolved()), strict=True))
+        for each in form.tasks
     ]
-    header = {"format": FORMAT, "suite": VERSION, "form": form.name, "episodes": form.episodes, "points": form.points}
+    header = {
+        "format": FORMAT,
+        "suite": form.suite,
+        "form": form.name,
+        "episodes": form.episodes,
+        "points": form.points,
+    }
     return jsonable(header | {"evaluation_seed": EVALUATION_SEED, "thresholds": THRESHOLDS, "tasks": tasks}) | {
         "algorithms": rows
     }

@@ -4,7 +4,7 @@ import hashlib
 import inspect
 import json
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -13,55 +13,90 @@ import gymnasium as gym
 
 import ofi_agents
 import ofi_baselines
-from ofi_agents import runs, training
+from ofi_agents import NotApplicable, runs, training
 from ofi_agents.settings import Settings
 from ofi_bench.foreign import code
 from ofi_bench.grading.results import jsonable
-from ofi_bench.suite.tasks import EVALUATION_SEED, TASKS, VERSION, Form, Task
+from ofi_bench.suite.tasks import EVALUATION_SEED, FUNCTION_STEPS, TASKS, VERSION, Form, Task
 from ofi_bench.sweeps.job import RUN, SCORE, Job
-from ofi_bench.sweeps.plan import folder_name
+from ofi_bench.sweeps.plan import MAX_JOBS, folder_name
 from ofi_gym import checks, files
-from ofi_gym.scenario import DEFAULT_ENV
 
 FORMAT = 1
+FINISHED, FAILED, REFUSED, NOT_RUN, NOT_APPLICABLE = "finished", "failed", "cannot run", "not run", "not applicable"
+MEASURES = ("score", "regret", "unfinished", "cpu_seconds")
 # What a user says that their function needs, and the label that it earns.
 LABELS = {"nothing": "model-free", "shared-noise": "model-free, needs shared noise", "gradients": "model-based"}
 
 
 @dataclass(frozen=True)
 class SuiteJob(Job):
-    """`scenario` is the task's name. A user's file travels as `source`, for a worker that does not have it."""
+    """`scenario` is the task's name. A user's file travels as `source`, for a worker that does not have it.
+
+    `suffix` sets the run's folder apart from those of other versions.
+    """
 
     points: int = 0
+    suite: int = VERSION
     function: str | None = None
     source: bytes | None = None
+    suffix: str = ""
+
+    @property
+    def name(self) -> str:
+        return super().name + self.suffix
+
+    @property
+    def seed(self) -> int:
+        return self.settings["seed"]
+
+    @property
+    def steps(self) -> int:
+        return self.settings.get("hyperparameters", self.settings)["steps"]
+
+    @property
+    def task(self) -> Task:
+        return next(task for task in TASKS if task.name == self.scenario)
 
     @property
     def identity(self) -> dict[str, Any]:
         """All that decides the score."""
         grading = {"episodes": self.episodes, "evaluation_seed": self.evaluation_seed, "points": self.points}
-        return {"suite": VERSION, "settings": self.settings} | grading
+        return {"suite": self.suite, "settings": self.settings} | grading
 
     def work(self, folder: Path) -> None:
-        env_id, keywords = next(task for task in TASKS if task.name == self.scenario).resolved()
+        try:
+            result = self._train_and_grade(folder)
+        except NotApplicable as reason:
+            result = {"not_applicable": str(reason) or "It gives no reason."}
+        record = {"format": FORMAT, "identity": self.identity} | result
+        files.write_text(folder / RUN / SCORE, json.dumps(jsonable(record), indent=1) + "\n")
+
+    def _train_and_grade(self, folder: Path) -> dict[str, Any]:
         train, began = self._function(folder) if self.function else None, time.process_time()
-        if train:
-            with code.users_code(f"{self.function} failed"):
-                policy = train(env_id, dict(keywords), self.settings["seed"], self.settings["steps"])
-            if policy is None:
-                raise ValueError(f"{self.function} returned nothing. It must return the trained policy.")
-        else:
-            policy = training.train_into(Settings(**self.settings), folder / RUN)
+        policy = self._policy_from(train) if train else training.train_into(Settings(**self.settings), folder / RUN)
         seconds = time.process_time() - began
-        # dqn is graded in the task's own environment too, so that its grid of rates counts against it.
-        env = gym.make(env_id, **keywords)
-        grade = ofi_baselines.grade(policy, env, self.episodes, self.evaluation_seed, self.points)
+        env_id, keywords = self.task.resolved()
+        grade = ofi_baselines.grade(
+            policy, gym.make(env_id, **keywords), self.episodes, self.evaluation_seed, self.points
+        )
         if grade.score is None:
             raise ValueError(grade.score_note)
-        result = {"score": grade.score, "regret": grade.regret, "unfinished": grade.evaluation.unfinished.sum()}
-        label = self.settings["label"] if train else policy.label
-        record = {"format": FORMAT, "identity": self.identity, "label": label, **result, "cpu_seconds": seconds}
-        files.write_text(folder / RUN / SCORE, json.dumps(jsonable(record), indent=1) + "\n")
+        measures = (grade.score, grade.regret, grade.evaluation.unfinished.sum(), seconds)
+        return {"label": self.settings["label"] if train else policy.label} | dict(zip(MEASURES, measures, strict=True))
+
+    def _policy_from(self, train: Callable[..., Any]) -> Any:
+        env_id, keywords = self.task.resolved()
+        with code.users_code(f"{self.function} failed"):
+            try:
+                outcome = train(env_id, keywords, self.seed, self.steps)
+            except NotApplicable as reason:  # this is an answer, and no fault of the user's code
+                outcome = reason
+        if isinstance(outcome, NotApplicable):
+            raise outcome
+        if outcome is None:
+            raise ValueError(f"{self.function} returned nothing. It must return the trained policy.")
+        return outcome
 
     def _function(self, folder: Path) -> Any:
         file, _, name = str(self.function).rpartition(":")
@@ -73,41 +108,53 @@ class SuiteJob(Job):
 
 @dataclass
 class Entrant:
-    """An algorithm's jobs, and the reason for each task that it cannot take."""
+    """An algorithm's jobs, and the status and the reason for each task that it does not take.
+
+    `steps` is None where each run takes the preset's own.
+    """
 
     name: str
-    steps: int
+    steps: int | None
     changes: dict[str, Any]
     seeds: Sequence[int]
     jobs: list[SuiteJob] = field(default_factory=list)
-    refused: dict[str, str] = field(default_factory=dict)
+    refused: dict[str, tuple[str, str]] = field(default_factory=dict)
 
     def add(self, task: Task, settings: dict[str, Any], form: Form, **more: Any) -> None:
-        self.jobs += [
-            SuiteJob(task.name, settings | {"seed": seed}, form.episodes, EVALUATION_SEED, form.points, **more)
-            for seed in self.seeds
-        ]
+        grading = (form.episodes, EVALUATION_SEED, form.points, form.suite)
+        self.jobs += [SuiteJob(task.name, settings | {"seed": seed}, *grading, **more) for seed in self.seeds]
+
+
+def enter_all(words: list[str], form: Form, seeds: Sequence[int], changes: dict[str, Any], uses: str) -> list[Entrant]:
+    words = [word for each in words for word in (ofi_agents.preset_names() if each == "all" else [each])]
+    checks.integer("The number of runs", len(words) * len(form.tasks) * len(seeds), 1, MAX_JOBS)
+    entrants = [enter(word, form, seeds, changes, uses) for word in dict.fromkeys(words)]
+    if len({folder_name(each.name).lower() for each in entrants}) < len(entrants):
+        raise ValueError("Two of these functions would share a folder. Give their files different names.")
+    return entrants
 
 
 def enter(word: str, form: Form, seeds: Sequence[int], changes: dict[str, Any], uses: str = "nothing") -> Entrant:
     """`word` is a preset or a user's function, and `changes` are steps or hyperparameters other than the suite's."""
     checks.known_keys("value of --uses", [uses], LABELS)
     checks.integer("A seed", seeds[-1], 0, 2**32 - 1)
-    entrant = Entrant(word, changes.get("steps", form.steps(word)), changes, seeds)
     if code.names_code(word):
+        entrant = Entrant(word, changes.get("steps", form.steps(word, FUNCTION_STEPS)), changes, seeds)
         return _with_function(entrant, form, LABELS[uses])
     checks.known_keys("algorithm", [word], [*ofi_agents.preset_names(), "all", "file.py:name", "module:name"])
-    for task in TASKS:
-        env_id, keywords = task.resolved()
+    entrant = Entrant(word, changes.get("steps", form.steps(word, 0) or None), changes, seeds)
+    for task in form.tasks:
         try:
-            chosen = None if env_id == DEFAULT_ENV else env_id  # None lets dqn take its own
-            learner = training.prepare(word, chosen, keywords, {"steps": entrant.steps} | changes, seeds[-1])
+            settings = training.storable(training.prepare(word, *task.resolved(), changes, seeds[-1]).settings)[0]
         except ValueError as error:
-            entrant.refused[task.name] = str(error)
-        else:
-            entrant.add(task, training.storable(learner.settings)[0], form)
-    if not entrant.jobs:
-        raise ValueError(entrant.refused[TASKS[0].name])
+            entrant.refused[task.name] = (NOT_APPLICABLE if isinstance(error, NotApplicable) else REFUSED, str(error))
+            continue
+        if "steps" not in changes:
+            settings["hyperparameters"]["steps"] = form.steps(word, settings["hyperparameters"]["steps"])
+        entrant.add(task, settings, form)
+    mistakes = [reason for status, reason in entrant.refused.values() if status == REFUSED]
+    if mistakes and not entrant.jobs:
+        raise ValueError(mistakes[0])
     return entrant
 
 
@@ -128,7 +175,7 @@ def _with_function(entrant: Entrant, form: Form, label: str) -> Entrant:
     entrant.name = f"{Path(where).name}:{name}"
     steps, digest = checks.integer("steps", entrant.steps, 1), hashlib.sha256(source).hexdigest()
     settings = {"preset": folder_name(entrant.name), "label": label, "source": digest, "steps": steps}
-    for task in TASKS:
+    for task in form.tasks:
         entrant.add(
             task, settings, form, function=f"{path}:{name}" if is_file else word, source=source if is_file else None
         )
@@ -136,17 +183,24 @@ def _with_function(entrant: Entrant, form: Form, label: str) -> Entrant:
 
 
 def stored_score(job: SuiteJob, out: Path) -> dict[str, Any] | None:
-    """That of a finished job. A folder that holds anything else is an error, and is left alone."""
+    """The status of a job that has ended, with its result. A folder that holds anything else is an error."""
     folder = out / job.name
     if not folder.exists():
         return None
     try:
         record = json.loads(files.read_text(folder / SCORE))
         same = record["format"] == FORMAT and record["identity"] == job.identity
-        found = {name: record[name] for name in ("label", "regret", "unfinished", "cpu_seconds")}
-        found["score"] = float(record["score"])
+        found = {"status": NOT_APPLICABLE, "error": record.get("not_applicable")}
+        found = found if found["error"] else finished(record)
     except (OSError, ValueError, KeyError, TypeError):
         raise runs.damaged(folder, f"{SCORE} cannot be read") from None
     if not same:
         raise FileExistsError(f"{folder} holds a run with other settings or other code. Choose another --out.")
     return found
+
+
+def finished(record: dict[str, Any]) -> dict[str, Any]:
+    """The result that a stored record of a run holds."""
+    checks.known_keys("label", [record["label"]], LABELS.values())
+    numbers = {name: (int if name == "unfinished" else float)(record[name]) for name in MEASURES}
+    return {"status": FINISHED, "label": record["label"]} | numbers

@@ -1,9 +1,12 @@
 """The board in words and tables, for the terminal, the report and the leaderboard page alike."""
 
+import math
+import statistics
+from collections.abc import Callable, Container
 from typing import Any, NamedTuple
 
-from ofi_bench.suite.board import FAILED, FINISHED, GROUPS, REFUSED
-from ofi_bench.suite.tasks import TASKS
+from ofi_bench.suite.board import GROUPS, score_of
+from ofi_bench.suite.jobs import FAILED, FINISHED, NOT_APPLICABLE, NOT_RUN, REFUSED
 
 Board = dict[str, Any]
 
@@ -22,10 +25,10 @@ def heading(board: Board) -> str:
 
 def method(board: Board) -> str:
     return (
-        "The score is 1 − regret / regret of VWAP: 0 for VWAP and 1 for the optimum. IQM is the mean of the middle "
-        f"half of all runs on the {len(TASKS)} problems, each graded on {board['episodes']:,} episodes. A run with no "
-        "result ranks last, and if one reaches the middle half there is no IQM. The IQM of finished runs leaves "
-        "those out, and so does not compare algorithms."
+        "A run's score is 1 − regret / regret of VWAP, so VWAP scores 0 and the optimum 1. Each run is graded on "
+        f"{board['episodes']:,} episodes. IQM is the mean of the middle half of an algorithm's scores, on the problems "
+        "that it applies to and the seeds that have run on all of them. Two IQMs over different problems are only "
+        "roughly comparable. A run that failed ranks last, and if one reaches the middle half there is no IQM."
     )
 
 
@@ -38,20 +41,31 @@ def number(value: float | None) -> str:
     return "–" if value is None else f"{value:.3f}"
 
 
+def problems_of(row: dict[str, Any], board: Board) -> str:
+    """The problems of an algorithm's IQM, in the fewest words."""
+    taken = row["problems"]
+    others = [task["name"] for task in board["tasks"] if task["name"] not in taken]
+    if not others:
+        return f"all {len(taken)}"
+    return f"all but {', '.join(others)}" if len(others) < len(taken) else ", ".join(taken) or "none"
+
+
 def rankings(board: Board) -> list[Table]:
     def cells(row: dict[str, Any]) -> list[str]:
-        low, high, finished = row["iqm_low"], row["iqm_high"], row["finished"]
+        low, high = row["iqm_low"], row["iqm_high"]
+        due = [run for run in row["runs"] if run["status"] != NOT_APPLICABLE]
+        seconds = [run["cpu_seconds"] for run in due if run["status"] == FINISHED]
         return [
             name_of(row),
+            problems_of(row, board),
+            str(len(row["whole_seeds"])),
             number(row["iqm"]),
             "–" if high is None else f"below {high:.3f}" if low is None else f"{low:.3f} to {high:.3f}",
-            f"{finished} of {len(row['runs'])}",
-            number(row["iqm_of_finished"]),
-            f"{row['steps']:,}",
-            f"{row['cpu_seconds'] / finished:.0f} s" if finished else "–",
+            f"{row['finished']} of {len(due)}",
+            f"{statistics.mean(seconds):.0f} s, {max(seconds):.0f} s" if seconds else "–",
         ]
 
-    headers = ["algorithm", "IQM", "95% interval", "runs finished", "IQM of finished", "steps a run", "CPU a run"]
+    headers = ["algorithm", "problems", "seeds", "IQM", "95% interval", "runs finished", "CPU a run: mean, most"]
     tables = [
         Table(title, headers, [cells(row) for row in board["algorithms"] if row["label"] == label])
         for label, title in zip(GROUPS, (*_TITLES, "No run finished"), strict=True)
@@ -59,21 +73,60 @@ def rankings(board: Board) -> list[Table]:
     return [table for table in tables if table.rows]
 
 
-def by_problem(board: Board) -> Table:
-    def cell(row: dict[str, Any], task: str) -> str:
-        runs = [run for run in row["runs"] if run["task"] == task]
-        texts = [number(run["score"]) if run["status"] == FINISHED else run["status"] for run in runs]
+def runs_on(row: dict[str, Any], tasks: Container[str]) -> list[dict[str, Any]]:
+    return [run for run in row["runs"] if run["task"] in tasks]
+
+
+def tried(runs: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    return [run for run in runs if run["status"] not in (NOT_RUN, NOT_APPLICABLE)]
+
+
+def why_no_score(runs: list[dict[str, Any]]) -> str:
+    """The status that most needs a reader's attention."""
+    statuses = [run["status"] for run in runs]
+    return next((status for status in (FAILED, REFUSED, NOT_RUN) if status in statuses), "n/a")
+
+
+def _by_problem(board: Board, title: str, cell: Callable[[list[dict[str, Any]]], str]) -> Table:
+    names = [task["name"] for task in board["tasks"]]
+    rows = [[name, *(cell(runs_on(row, [name])) for row in board["algorithms"])] for name in names]
+    return Table(title, ["problem", *map(name_of, board["algorithms"])], rows)
+
+
+def medians(board: Board) -> Table:
+    def cell(runs: list[dict[str, Any]]) -> str:
+        middle = statistics.median([score_of(run) for run in tried(runs)] or [math.nan])
+        return number(middle) if math.isfinite(middle) else why_no_score(runs)
+
+    return _by_problem(board, "Median score on each problem", cell)
+
+
+def each_seed(board: Board) -> Table:
+    def cell(runs: list[dict[str, Any]]) -> str:
+        texts = [number(run["score"]) if run["status"] == FINISHED else why_no_score([run]) for run in runs]
         return texts[0] if len(set(texts)) == 1 and runs[0]["status"] != FINISHED else ", ".join(texts)
 
-    rows = [[task.name, task.ability, *(cell(row, task.name) for row in board["algorithms"])] for task in TASKS]
-    return Table("The score of each seed", ["problem", "ability", *map(name_of, board["algorithms"])], rows)
+    return _by_problem(board, "The score of each seed", cell)
+
+
+def causes(board: Board, *statuses: str) -> list[str]:
+    """A line for each algorithm and cause of these statuses."""
+    places: dict[tuple[str, str, str], dict[str, None]] = {}
+    for row in board["algorithms"]:
+        for run in (run for run in row["runs"] if run["status"] in statuses):
+            place = run["task"] + f" (seed {run['seed']})" * (run["status"] == FAILED)
+            places.setdefault((row["name"], run["status"], run["error"]), {})[place] = None
+    return [
+        f"{name}{f' {status}' * (status != NOT_APPLICABLE)} on {', '.join(where)}: {error}"
+        for (name, status, error), where in places.items()
+    ]
 
 
 def failures(board: Board) -> list[str]:
-    """A line for each algorithm and cause."""
-    places: dict[tuple[str, str, str], dict[str, None]] = {}
-    for row in board["algorithms"]:
-        for run in (run for run in row["runs"] if run["status"] in (FAILED, REFUSED)):
-            place = run["task"] + f" (seed {run['seed']})" * (run["status"] == FAILED)
-            places.setdefault((row["name"], run["status"], run["error"]), {})[place] = None
-    return [f"{name} {status} on {', '.join(where)}: {error}" for (name, status, error), where in places.items()]
+    return causes(board, FAILED, REFUSED)
+
+
+def notes(board: Board) -> dict[str, list[str]]:
+    """The lists below the tables, by their titles."""
+    lists = {"Failures": failures(board), "Not applicable (n/a)": causes(board, NOT_APPLICABLE)}
+    return {title: lines for title, lines in lists.items() if lines}
