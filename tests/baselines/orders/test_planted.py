@@ -24,6 +24,7 @@ def test_the_best_policy_attains_the_value_of_its_recursion():
     assert (signalled.least_shortfall < plain.least_shortfall).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("signal_bps", "days", "steps"), [(0.5, 1500, 6_000_000), (0, 100, 300_000)])
 def test_an_agent_finds_a_planted_signal_and_no_other(signal_bps, days, steps, tmp_path):
     settings = {"hyperparameters": {"steps": steps}, "data": synthetic_bars(days, 0, signal_bps)} | MARKET

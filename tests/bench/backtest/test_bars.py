@@ -147,6 +147,7 @@ def test_intervals_cover_when_a_days_orders_move_together():
     assert weak.days_needed == pytest.approx(785, rel=0.13)
 
 
+@pytest.mark.slow
 def test_symbols_give_the_same_results_on_a_cluster(tmp_path):
     from distributed import LocalCluster
 
