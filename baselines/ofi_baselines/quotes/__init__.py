@@ -11,7 +11,9 @@ __all__ = ["CATALOG"]
 
 
 def _no_optimum(problem: Any) -> NoReturn:
-    raise NoSolution("Real quotes have no known law, and so no optimum. `ofi-gym backtest` compares policies on them.")
+    is_made_up = any(span["made_up"] for span in problem.spans)
+    label = "This market is made up, and says nothing about a real one. " * is_made_up
+    raise NoSolution(f"{label}Recorded quotes have no known optimum. `ofi-gym backtest` compares policies on them.")
 
 
 def _overlap(problem: Any, horizon: float) -> tuple[str, int]:

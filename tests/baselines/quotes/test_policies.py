@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 
 import ofi_baselines
+from ofi_baselines.quotes import CATALOG
 from ofi_baselines.quotes.policies import THRESHOLDS
 from ofi_gym import Codec, synthetic_quotes
 from ofi_gym.market.orders import Orders
@@ -12,6 +13,11 @@ from quotes_env_helpers import QUOTES, REST, TAKE, at, problem_of, written
 
 def worked(name, problem, **options):
     return replay(problem, ofi_baselines.make(name, Codec(problem), **options))
+
+
+def test_a_benchmark_is_told_that_the_market_is_made_up():
+    with pytest.raises(ofi_baselines.NoSolution, match="made up"):
+        CATALOG.optimum(problem_of(synthetic_quotes(1, minutes=2), None))
 
 
 def test_market_twap_and_passive():
