@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import polars as pl
-from speed import Row, against_cartpole, in_fresh_process, report
+from speed import Row, against_cartpole, command_in_fresh_process, report
 
 from ofi_gym.market import synthetic_bars
 
@@ -52,12 +52,7 @@ def scale() -> Iterator[Row]:
                 folder / "out",
             ]
             words += [f"--policy={policy}" for policy in ("twap", "vwap", "pov", "almgren-chriss")]
-            work = (
-                "import contextlib, io\nfrom ofi_bench.cli import build_app\n"
-                "with contextlib.redirect_stdout(io.StringIO()):\n"
-                f"    build_app()({list(map(str, words))}, standalone_mode=False)"
-            )
-            measured.append(in_fresh_process("", work))
+            measured.append(command_in_fresh_process(*words))
     (taken, memory), (longer, larger) = measured
     yield Row("backtest a year, 10,000 orders, s", taken, "<=", 30, "")
     yield Row("backtest a year, 10,000 orders, GB", memory, "<=", 1, "")

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import polars as pl
-from speed import Row, in_fresh_process, report
+from speed import Row, command_in_fresh_process, report
 
 import ofi_agents
 import ofi_gym
@@ -57,14 +57,9 @@ def backtest_a_day(events: int) -> tuple[float, float]:
     with tempfile.TemporaryDirectory() as name:
         quotes = ofi_gym.synthetic_quotes(1, events_per_second=1.15 * events / SECONDS_A_DAY)[:events]
         assert len(quotes) == events
-        words = ["backtest", *map(str, write_files(quotes, Path(name))), "--out", f"{name}/out"]
+        words = ["backtest", *write_files(quotes, Path(name)), "--out", f"{name}/out"]
         del quotes
-        work = (
-            "import contextlib, io\nfrom ofi_bench.cli import build_app\n"
-            "with contextlib.redirect_stdout(io.StringIO()):\n"
-            f"    build_app()({words}, standalone_mode=False)"
-        )
-        return in_fresh_process("", work)
+        return command_in_fresh_process(*words)
 
 
 def scale() -> Iterator[Row]:

@@ -180,6 +180,16 @@ def in_fresh_process(setup: str, work: str) -> tuple[float, float]:
     return float(taken), float(kilobytes) * 1024 / 1e9
 
 
+def command_in_fresh_process(*words: object) -> tuple[float, float]:
+    """The same for an `ofi-gym` command, with its imports."""
+    work = (
+        "import contextlib, io\nfrom ofi_bench.cli import build_app\n"
+        "with contextlib.redirect_stdout(io.StringIO()):\n"
+        f"    build_app()({list(map(str, words))}, standalone_mode=False)"
+    )
+    return in_fresh_process("", work)
+
+
 def evaluation() -> Iterator[Row]:
     setup = f"import gymnasium, ofi_gym, ofi_baselines\nenv = gymnasium.make('{ENV}')\n"
     setup += "policy = ofi_baselines.make('hjb', env)\nofi_gym.evaluate(policy, env, 10)"
