@@ -14,6 +14,7 @@ FEWEST_DAYS = 5
 LEAST_BPS = 0.01  # a smaller difference is called neither a gain nor a loss
 _POWER = 0.8
 _NOTHING = 1e-9  # basis points
+_ODD_HOURS = "paused, closed early or was very thin"
 
 
 @dataclass(frozen=True)
@@ -83,7 +84,9 @@ def compare(differences: Array, days: Array, span: int, comparisons: int) -> Dif
     return Difference(mean, low, high, count, bool(abs(mean) > bar * error), needed, median)
 
 
-def compare_warily(differences: Array, days: Array, span: int, comparisons: int, doubtful: Array) -> Difference:
+def compare_warily(
+    differences: Array, days: Array, span: int, comparisons: int, doubtful: Array, why: str = _ODD_HOURS
+) -> Difference:
     """As `compare`, but a difference counts only if at least half of it is also there without the `doubtful` orders."""
     found = compare(differences, days, span, comparisons)
     if not (found.distinguishable and doubtful.any()):
@@ -92,5 +95,5 @@ def compare_warily(differences: Array, days: Array, span: int, comparisons: int,
         sound = compare(differences[~doubtful], days[~doubtful], span, comparisons)
         if sound.distinguishable and sound.mean / found.mean > 0.5:
             return found
-    doubt = f"it rests mostly on {doubtful.sum():,} order(s) in which the market paused, closed early or was very thin"
+    doubt = f"it rests mostly on {doubtful.sum():,} order(s) in which the market {why}"
     return replace(found, distinguishable=False, doubt=doubt)

@@ -10,11 +10,12 @@ import polars as pl
 from ofi_bench.backtest import policies as chosen
 from ofi_bench.backtest.comparing import Difference, compare_warily
 from ofi_bench.backtest.findings import CHILD_ROWS, Findings, order_columns, text_column, time_column
+from ofi_bench.backtest.job import Outcome
 from ofi_bench.backtest.quotes.job import MARKET, MENU, cases
 from ofi_bench.backtest.thin_hours import ThinHours
 from ofi_gym.market import clock
 from ofi_gym.market.quotes.record import Quotes
-from ofi_gym.problems.quotes.coverage import day_at
+from ofi_gym.problems.quotes.coverage import day_at, is_quoted, last_events
 from ofi_gym.problems.quotes.layout import Layout
 from ofi_gym.problems.quotes.replay import Fills, Replay
 
@@ -50,6 +51,11 @@ def _mid_moves(layout: Layout, fills: Fills) -> Array:
     """A row for each of `MOVE_SECONDS`. It is NaN past the close."""
     later = np.array([layout.mid_at(fills.time + np.timedelta64(seconds, "s")) for seconds in MOVE_SECONDS])
     return 1e4 * layout.orders.side[fills.order] * (later / fills.mid - 1)
+
+
+def _is_crossed(quotes: Quotes, times: Array) -> Array:
+    rows = last_events(quotes, times)
+    return is_quoted(quotes, rows) & (quotes.bid[rows] > quotes.ask[rows])
 
 
 def _weighted_mean(values: Array, weights: Array) -> float:
@@ -96,6 +102,18 @@ class QuoteFindings(Findings):
     def in_thin_hours(self) -> list[Array]:
         """For each symbol, whether each order starts in them."""
         return [hours.hold(layout.orders.start) for hours, layout in zip(self.thin_hours, self.layouts, strict=True)]
+
+    @cached_property
+    def crossed(self) -> Array:
+        """Whether each order began, or any policy took, while the bid lay above the ask. Nobody gets such prices."""
+
+        def of(layout: Layout, outcome: Outcome) -> Array:
+            found = _is_crossed(layout.quotes, layout.orders.start)
+            for fills in (outcome.replays[name].fills for name in self.names):
+                found[fills.order[~fills.passive & _is_crossed(layout.quotes, fills.time)]] = True
+            return found
+
+        return np.concatenate([of(*pair) for pair in zip(self.layouts, self.outcomes, strict=True)])
 
     def rows_of(self, name: str) -> pl.DataFrame:
         """One policy's rows of `orders`."""
@@ -151,10 +169,11 @@ class QuoteFindings(Findings):
         """Each policy's means, medians and differences from `market` and from `passive`."""
         references = {name: self.rows_of(name) for name in MENU.references}
         comparisons = 2 * len(self.names) - 3  # each policy with both references, and those with each other
+        doubtful = np.concatenate(self.in_thin_hours) | self.crossed
 
         def difference(rows: pl.DataFrame, reference: str, what: str) -> Difference:
             paired = (rows[f"{what}_bps"] - references[reference][f"{what}_bps"]).to_numpy()
-            found = compare_warily(paired, *self.blocks, comparisons, np.concatenate(self.in_thin_hours))
+            found = compare_warily(paired, *self.blocks, comparisons, doubtful, "was crossed or very thin")
             return replace(found, reference=reference, unit=self.unit)
 
         def summary(name: str) -> Summary:

@@ -30,6 +30,8 @@ def report(result: QuoteFindings) -> Report:
         for quotes, outcome in zip(result.markets, result.outcomes, strict=True)
         for note in outcome.notes
     ]
+    if "twap" in result.names and result.problem.child_size is None:
+        verdicts.append("twap has only one child to take, the whole order. Set child_size to spread it over time.")
     return Report(
         heading=wording.heading(result),
         read=[quotes.describe() for quotes in result.markets],
@@ -84,6 +86,8 @@ def data_warnings(result: QuoteFindings) -> list[str]:
             "are not days: they do not show how much the results vary from one day to the next.": result.unit != "days",
             f"{large.sum():,} order(s) are large beside the queue: over {_LARGE:.0%} of its usual size, and up to "
             f"{sizes.max():.3g} times it. History did not react to us, so their costs may be too low.": many_are_large,
+            f"{result.crossed.sum():,} order(s) begin or take at a crossed quote, as before an auction or at a bad "
+            "tick. Nobody gets such prices, so their costs are too low.": result.crossed.mean() >= 0.01,
             "The orders span too little time for an interval. Add days, or raise test_share.": too_short,
         }
         | thin_warning(result.thin_hours, result.in_thin_hours)

@@ -123,3 +123,12 @@ def test_a_run_is_told_from_the_hours_that_it_saw(cli, tmp_path):
     warnings = "\n".join(cli(*command, "--set", "split=all", "--set", "latency_ms=20").json["warnings"])
     assert "in-sample" in warnings and "latency_ms = 5.0 (here 20.0)" in warnings
     assert cli("backtest", "--policy", "run", "--set", "order_every=3600", "--json").json["kind"] == "quotes"
+
+
+def test_a_gain_from_crossed_quotes_is_no_gain(result):
+    late = (QUOTES.times.astype("M8[s]").astype(int) % 600 >= 58) & (QUOTES.times.astype("M8[m]").astype(int) % 10 < 2)
+    crossed = QUOTES.replace(bid=QUOTES.bid + 500 * late, ask=QUOTES.ask - 500 * late)
+    found = backtest(crossed, policies=["twap"])
+    assert "no evidence" in found.summaries["market"].against["passive"]["shortfall"].in_words()
+    assert "crossed quote" in warnings_of(found) and "crossed quote" not in warnings_of(result)
+    assert "Set child_size" in str(found) and "Set child_size" not in str(result)
