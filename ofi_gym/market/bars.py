@@ -172,6 +172,11 @@ class Bars:
         return np.flatnonzero(np.abs(np.log(self.close[:-1] / self.open[1:])) > np.log(_JUMP))
 
     @property
+    def splits(self) -> Array:
+        """Those of the `jumps` that come between two days."""
+        return self.jumps[self.dates[self.jumps] != self.dates[self.jumps + 1]]
+
+    @property
     def imbalance_is_estimate(self) -> bool:
         return bool((np.isnan(self.buy_volume) & (self.volume > 0)).any())
 

@@ -103,13 +103,19 @@ class History:
     def _lengths(self) -> Array:
         return np.minimum(np.append(np.diff(self.bars.times), self.bars.length), self.bars.length)
 
-    def _by_minute(self, values: Array) -> Array:
-        """A row a day and a column for each minute of the clock, with each bar's value spread over its minutes."""
+    @cached_property
+    def _covered(self) -> Array:
+        """For each bar, which of its minutes it traded through."""
         bars, later = self.bars, np.arange(self._slot)
         covered = later * clock.MINUTE < self._lengths[:, None]
         if self._slot > 1 and (bars.session or bars.exchange):
             times = (bars.times[:, None] + later * clock.MINUTE).ravel()
             covered &= within(times, bars.timezone, bars.session, bars.exchange).reshape(covered.shape)
+        return covered
+
+    def _by_minute(self, values: Array) -> Array:
+        """A row a day and a column for each minute of the clock, with each bar's value spread over its minutes."""
+        bars, later, covered = self.bars, np.arange(self._slot), self._covered
         cells = self.day[:, None] * MINUTES_A_DAY + (self._minute[:, None] + later) % MINUTES_A_DAY
         spread = covered * ratio(values, covered.sum(axis=1))[:, None]
         return np.bincount(cells.ravel(), spread.ravel(), len(bars.days) * MINUTES_A_DAY).reshape(-1, MINUTES_A_DAY)
@@ -120,5 +126,9 @@ class History:
 
     @cached_property
     def _was_open(self) -> Array:
-        """On a thin day a missing bar is no volume. On any other, the market was closed."""
-        return (self._by_minute(np.ones(len(self.bars))) > 0) | (self.lulls > 0)[:, None]
+        """How often each minute was: twice, in a day that a change of clocks made longer.
+
+        On a thin day a missing bar is no volume. On any other, the market was closed.
+        """
+        at_all = (self._by_minute(np.ones(len(self.bars))) > 0) | (self.lulls > 0)[:, None]
+        return np.maximum(self._by_minute(self._covered.sum(axis=1) * (self.bars.volume > 0)), at_all)

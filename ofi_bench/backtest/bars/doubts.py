@@ -9,7 +9,7 @@ from ofi_bench.backtest.thin_hours import ThinHours
 from ofi_gym.market import clock
 from ofi_gym.market.bars import ratio
 from ofi_gym.market.calendar import sessions
-from ofi_gym.market.calendar.days import local_minutes
+from ofi_gym.market.calendar.days import DAYS, local_minutes
 from ofi_gym.problems.orders.layout import Layout
 from ofi_gym.problems.orders.tables import Pace
 
@@ -17,6 +17,7 @@ Array = np.ndarray
 
 _SHORTEST_GAP, _GAP_SHARE = 5.0, 0.02  # minutes, and of an order's time
 _EARLY = 30  # minutes
+_DIP, _SHORTEST_BREAK = 0.6, 15  # of the volume of the bars around, and minutes
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +79,28 @@ class Doubts:
         bars = self.layout.bars
         return self.layout.total(self.thin_hours.hold(bars.times) * bars.volume) > 0
 
+    @cached_property
+    def in_short_bars(self) -> Array:
+        """Whether the order has a bar that seems to hide an opening, a break or a close, since little trades in it."""
+        bars, day = self.layout.bars, len(self.layout.bars.days) - 1
+        slot, is_open = int(bars.minutes), bars.calendar.hours(day).daily
+        if slot < 2 or bars.session or bars.exchange or is_open.all():
+            return np.zeros(len(self.layout.orders), bool)
+        profile = self.layout.history.profile(day)
+        before, after = (np.maximum(np.roll(profile, k * slot), np.roll(profile, 2 * k * slot)) for k in (1, -1))
+        around = np.where((before > 0) & (after > 0), np.minimum(before, after), before + after)
+        beside_a_pause = ~(np.roll(is_open, slot) & np.roll(is_open, -slot))
+        short = is_open & (profile < _DIP * around) & (beside_a_pause | (slot > _SHORTEST_BREAK))
+        in_them = short[local_minutes(bars.times, bars.timezone) % sessions.MINUTES_A_DAY]
+        return (self.layout.total(1.0 * in_them) > 0) & ~self.in_thin_hours
+
+    @property
+    def after_split(self) -> Array:
+        """Whether the order's daily volume comes in part from days before a split."""
+        splits = self.layout.history.day[self.layout.bars.splits + 1]
+        since = self.layout.day[:, None] - splits
+        return np.asarray(((since >= 0) & (since < DAYS)).any(axis=1))
+
     @property
     def patchy(self) -> Array:
         """Whether bars cover under 80% of the order's time."""
@@ -90,5 +113,6 @@ class Doubts:
         bars = self.layout.bars
         starts = bars.calendar.starts
         edges = local_minutes(bars.times[[starts[:-1], starts[1:] - 1]].ravel(), bars.timezone).reshape(2, -1)
-        moved = np.diff(edges) % sessions.MINUTES_A_DAY
+        # Where nights are short, the two days on which the calendar learns the new hours are cut elsewhere.
+        moved = np.hstack([edges[:, days:] - edges[:, :-days] for days in (1, 3)]) % sessions.MINUTES_A_DAY
         return bool(bars.length < clock.DAY / 2 and ((moved[0] == moved[1]) & np.isin(moved[0], (60, 1380))).any())

@@ -124,7 +124,7 @@ class BarFindings(Findings):
     def summaries(self) -> dict[str, Summary]:
         """Each policy's means, medians and differences from TWAP."""
         twap = self.rows_of(REFERENCE)
-        doubtful = np.concatenate([each.interrupted | each.in_thin_hours for each in self.doubts])
+        doubtful = np.concatenate([each.interrupted | each.in_thin_hours | each.in_short_bars for each in self.doubts])
         spans = np.concatenate([layout.history.day[layout.last] - layout.day for layout in self.layouts])
         span = 1 + int(np.quantile(spans, 0.9, method="higher"))
         comparisons = max(sum(name in self.outcomes[0].stressed for name in self.names) - 1, 1)

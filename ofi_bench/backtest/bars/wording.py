@@ -120,6 +120,12 @@ def calendar_warnings(result: BarFindings) -> list[str]:
             "--calendar.": paused,
             f"{patchy:,} order(s) have bars for under 80% of their time, and TWAP catches up after each gap.": patchy,
             **thin,
+            f"{count('in_short_bars'):,} order(s) have a bar with far less volume than those around it, day after day. "
+            "If the market opens, pauses or closes within that bar, TWAP asks too much of it. Give the hours with "
+            "--session or --calendar.": count("in_short_bars"),
+            f"{count('after_split'):,} order(s) come soon after what looks like a split. Their daily volume and impact "
+            "rest on days that counted other shares. Adjust the bars, or set daily_volume.": count("after_split")
+            and result.problem.daily_volume is None,
             f"{count('unforeseen'):,} order(s) have bars outside the hours that earlier days showed. No policy trades "
             "in those bars.": count("unforeseen"),
             "The market's hours move by an hour on this clock, as they do when it lacks the market's daylight saving "

@@ -50,7 +50,7 @@ def reasons_against(bars: Bars, orders: Orders, problem: "OrdersProblem") -> Arr
     in_hours = np.append(0, np.cumsum(_in_hours(bars) & (bars.volume > 0)))
     history = History(bars)
     unknown_volume = history.daily_volume[history.day[np.minimum(first, len(bars) - 1)]] == 0
-    jumps = bars.jumps[bars.dates[bars.jumps] != bars.dates[bars.jumps + 1]]
+    jumps = bars.splits
     reasons = {
         "it starts before the data does": orders.start <= bars.times[0] - bars.length,
         "it ends after the data does": orders.end > bars.times[-1] + bars.length,

@@ -90,6 +90,36 @@ def test_a_short_bar_gets_a_short_child(opens, length):
     assert children == pytest.approx(np.tile(expected, 2))
 
 
+@pytest.mark.parametrize(
+    ("opens", "minutes", "session"),
+    [
+        (np.arange(9.5, 16), [60] * 6 + [30], "09:30-16:00"),
+        (np.arange(9, 15), [60, 60, 30, 30, 60, 60], "09:00-11:30,12:00-12:30,13:00-15:00"),
+    ],
+)
+def test_a_bar_that_hides_a_close_or_a_break_gives_no_verdict(opens, minutes, session):
+    bars = flat_market([(hour, hour + 1) for hour in opens], 8, minutes=60)
+    bars, orders = bars.replace(volume=np.tile(minutes, 8)), daily_orders(bars, 9, 16, 10)[:-1]
+    learnt, told = (backtest(bars, orders, ["vwap"], session=each, **IMPACT) for each in (None, session))
+    assert "no evidence" in learnt.summaries["vwap"].against_twap["cost"].in_words()
+    assert "Give the hours" in warnings_of(learnt) and not warnings_of(told)
+    assert told.summaries["vwap"].against_twap["cost"].mean == pytest.approx(0, abs=1e-9)
+
+
+def test_a_day_s_usual_shape_hides_no_break():
+    bars = flat_market([(hour, hour + 1) for hour in np.arange(9.5, 16)], 8, minutes=60)
+    bars = bars.replace(volume=np.tile([2400, 1400, 1100, 900, 900, 1100, 1900], 8))
+    result = backtest(bars, daily_orders(bars, 9, 16, 100), ["vwap"], **IMPACT)
+    assert result.summaries["vwap"].against_twap["cost"].distinguishable and not warnings_of(result)
+
+
+def test_an_hour_that_a_change_of_clocks_repeats_is_no_busier():
+    bars = flat_market([(-7, 16)], 12, zone="America/Chicago").replace(timezone="UTC")
+    result = backtest(bars, daily_orders(bars, -2, 2)[-5:], ["vwap"], **IMPACT)
+    assert result.children["child"].to_numpy() == pytest.approx(1000 / 16)
+    assert "daylight saving" in warnings_of(result)
+
+
 def test_daily_bars_skip_the_weekend():
     bars = flat_market([(0, 24)], 15, minutes=1440)
     result = backtest(bars, Orders("a", "2024-03-14", "2024-03-20", 1, 100), ["vwap"])
@@ -152,6 +182,8 @@ def test_an_order_across_a_split_is_left_out_and_single_bars_are_named():
     bars = bars.replace(open=price, high=price, low=price, close=price)
     result = backtest(bars, daily_orders(bars, 15.75, 33.75)[:2].replace(end=["2024-03-06T10", "2024-03-06T16"]))
     assert "split" in dict(result.skipped)["0"] and "1 of 1 orders are a single bar" in warnings_of(result)
+    assert "1 order(s) come soon after what looks like a split" in warnings_of(result)
+    assert "soon after" not in warnings_of(backtest(bars, daily_orders(bars, 10, 11)[0], ["twap"]))
 
 
 def test_a_small_sound_gain_does_not_vouch_for_a_large_doubtful_one():
