@@ -80,7 +80,7 @@ def command(
 
 
 def _report(run: Any, out: Path, grade_seconds: float, as_json: bool) -> None:
-    from ofi_bench import first_grade
+    from ofi_bench.cli import first_grade
 
     record, settings, folder = run.record, run.settings, shlex.quote(str(out))
     if not as_json:
@@ -91,6 +91,8 @@ def _report(run: Any, out: Path, grade_seconds: float, as_json: bool) -> None:
         shown = ("format", "settings", "model_free", "steps", "seconds", "versions")
         options.print_json({"run": str(out)} | {name: record[name] for name in shown} | {"grade": grade._asdict()})
     elif settings.env in (ON_BARS, ON_QUOTES):
+        if run.codec.problem.spans[0]["made_up"]:
+            options.say("The market was made up, and says nothing about a real one. Give your own with --data.")
         options.say(f"Give the same files and settings to: ofi-gym backtest --policy {folder}")
     else:
         options.say(str(grade), f"For a full report: ofi-gym benchmark {folder}")

@@ -2,7 +2,7 @@ import pytest
 
 import ofi_agents
 import ofi_baselines
-from ofi_bench import first_grade
+from ofi_bench.cli import first_grade
 
 # Far too large a rate of learning, so that the agent ends worse than it starts.
 RUINED = (
@@ -32,3 +32,8 @@ def test_a_slow_grade_is_given_up_and_the_run_is_kept(cli):
     finished = cli(*RUINED, "--grade-seconds", 0.01)
     assert finished.status == 0 and "Not graded. Solving and grading take over 0.01 s" in finished.out
     assert "VWAP" not in finished.err and ofi_agents.load("runs/paired-0").record["finished"]
+
+
+def test_a_made_up_market_is_named_and_not_graded(cli):
+    finished = cli("train", "--algo", "paired", "--env", "OFIOrders-v0", "--steps", 1, "--hp", "n_envs=16")
+    assert "The market was made up" in finished.out and "Score" not in finished.out
