@@ -202,5 +202,5 @@ def stored_score(job: SuiteJob, out: Path) -> dict[str, Any] | None:
 def finished(record: dict[str, Any]) -> dict[str, Any]:
     """The result that a stored record of a run holds."""
     checks.known_keys("label", [record["label"]], LABELS.values())
-    numbers = {name: (int if name == "unfinished" else float)(record[name]) for name in MEASURES}
-    return {"status": FINISHED, "label": record["label"]} | numbers
+    numbers = {name: checks.number(name, record[name], -1e300, 1e300) for name in MEASURES}
+    return {"status": FINISHED, "label": record["label"]} | numbers | {"unfinished": int(numbers["unfinished"])}

@@ -49,6 +49,8 @@ def test_the_file_alone_gives_the_board_and_a_change_repeats_only_its_runs(cli, 
     assert trained[4:] == [("deadline", 0), ("deadline", 1)]
     assert len(set(Path("scores.json").read_text().splitlines()) - set(text.splitlines())) == 2
     assert "is of {" in cli("suite", "--algo", "paired", "--scores", "scores.json").err
+    Path("scores.json").write_text(text.replace('"regret": 1.0', '"regret": NaN'))
+    assert "is no file of scores, and is left as it is. regret" in cli(*command).err
 
 
 def test_a_problems_version_follows_its_parameters_its_grade_and_its_behaviour(monkeypatch):
