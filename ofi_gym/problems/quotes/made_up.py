@@ -10,6 +10,7 @@ from ofi_gym.market import clock
 from ofi_gym.market.quotes.record import QUOTE, TIME, TRADE, Quotes
 from ofi_gym.problems.queue import rules
 from ofi_gym.problems.queue.problem import Queue
+from ofi_gym.problems.quotes.tables import put
 
 Array = np.ndarray
 
@@ -36,14 +37,16 @@ def _simulate(p: Any, signal: bool, draws: Array, out: Array) -> int:
         side = 1 if draws[k, 0] < buy else -1 if draws[k, 0] < buy + sell else 0
         before, book = book, rules.random_event(p, book, draws[k, 0])
         if side:
-            out[rows], rows = (k, bid, int(before.b), int(before.a), side), rows + 1
+            put(out[rows], (k, bid, int(before.b), int(before.a), side))
+            rows += 1
         if emptied := book.a == 0 or book.b == 0:
             short, long = rules.new_queues(p, draws[k, 1])
             rises = book.a == 0 if signal else draws[k, 2] < 0.5
             book = rules.price_rises(book, short, long) if rises else rules.price_falls(book, short, long)
             bid += 1 if rises else -1
         if emptied or book.a != before.a or book.b != before.b or k == 0:
-            out[rows], rows = (k, bid, int(book.b), int(book.a), 0), rows + 1
+            put(out[rows], (k, bid, int(book.b), int(book.a), 0))
+            rows += 1
     return rows
 
 

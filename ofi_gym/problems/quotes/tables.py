@@ -6,7 +6,7 @@ import numpy as np
 
 from ofi_gym.engine.compiling import records
 from ofi_gym.engine.compiling.jit import inline
-from ofi_gym.problems.orders.prefetch import prefetch
+from ofi_gym.problems.prefetch import prefetch
 from ofi_gym.problems.quotes.rules import Quote
 from ofi_gym.problems.quotes.watching import View
 
