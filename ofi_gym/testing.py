@@ -59,6 +59,8 @@ def _check_spaces(env: gym.Env) -> None:
     if codec.normalize:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
+            # The checker renders, and what Matplotlib's own imports deprecate is no fault of the problem.
+            warnings.filterwarnings("ignore", category=DeprecationWarning, module="matplotlib|pyparsing")
             check_env(env.unwrapped)
         _require(not caught, f"Gymnasium's checker warns: {[str(each.message) for each in caught]}")
     observation, _ = env.reset(seed=0)
