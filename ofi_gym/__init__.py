@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from ofi_gym.problems.quotes.executor import QuoteExecutor
     from ofi_gym.problems.quotes.made_up import synthetic_quotes
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "BaseProblem",
     "Codec",
