@@ -102,10 +102,11 @@ def _extent(runs: list[dict[str, Any]]) -> dict[str, list[Any]]:
 
 
 def counted_scores(row: dict[str, Any]) -> np.ndarray:
-    """The scores behind an algorithm's figures, with a row for each problem. Until a seed is whole, all seeds."""
-    seeds = row["whole_seeds"] or {run["seed"] for run in row["runs"]}
-    scores = [score_of(run) for run in row["runs"] if run["task"] in row["problems"] and run["seed"] in seeds]
-    return np.reshape(scores or [-math.inf], (len(row["problems"]) or 1, -1))
+    """The scores behind an algorithm's figures, with a row for each problem. Until a seed is whole, those so far."""
+    runs, seeds = [run for run in row["runs"] if run["task"] in row["problems"]], row["whole_seeds"]
+    if not seeds:
+        return np.array([[score_of(run) for run in runs if run["status"] != NOT_RUN] or [-math.inf]])
+    return np.reshape([score_of(run) for run in runs if run["seed"] in seeds], (len(row["problems"]), -1))
 
 
 def is_specialist(row: dict[str, Any]) -> bool:

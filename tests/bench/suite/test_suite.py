@@ -156,6 +156,14 @@ def test_a_function_can_say_that_it_does_not_apply(mine, tmp_path):
     assert jobs.stored_score(job, tmp_path) == {"status": "not applicable", "error": "It needs rates."}
 
 
+def test_runs_that_are_still_to_come_do_not_lower_the_profile(mine, tmp_path):
+    scores = SCORES.copy()
+    scores[4:] = np.nan
+    row, _ = row_of(scores, tmp_path)
+    assert row["iqm"] is None
+    assert row["profile"] == pytest.approx([np.mean(scores[:4] > level) for level in board.THRESHOLDS])
+
+
 def test_each_preset_takes_the_problems_of_its_kind_of_action():
     left_out = {"ppo": [], "sac": ["queue"], "dqn": ["portfolio", "portfolio-16"]}
     for name, problems in left_out.items():
