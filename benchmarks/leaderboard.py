@@ -13,7 +13,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from ofi_bench.suite import board, tables
+from ofi_bench.suite import board, tables, tasks
 
 LEAST_IQM = {"ppo": 0.93} | dict.fromkeys(("a2c", "sac", "td3", "dqn", "recurrent-ppo"), 0.5)
 LEAST_MEDIAN, MOST_SECONDS = -1.0, 180.0
@@ -21,6 +21,8 @@ LEAST_MEDIAN, MOST_SECONDS = -1.0, 180.0
 
 def findings(row: dict[str, Any]) -> Iterator[tuple[str, float, float, bool]]:
     """What is measured, its figure, its target, and whether it meets that."""
+    seeds = len(row["whole_seeds"])
+    yield "whole seeds", seeds, tasks.FULL.seeds, seeds >= tasks.FULL.seeds
     if row["name"] in LEAST_IQM:
         iqm, least = math.nan if row["iqm"] is None else row["iqm"], LEAST_IQM[row["name"]]
         yield "IQM", iqm, least, iqm >= least
@@ -35,7 +37,7 @@ def main(path: Path) -> int:
     missed = False
     for row in json.loads(path.read_text())["algorithms"]:
         for name, figure, target, is_met in findings(row):
-            print(f"{row['name']}, {name}: {figure:.3f}, target {target:g}{', MISSED' * (not is_met)}")
+            print(f"{row['name']}, {name}: {round(figure, 3):g}, target {target:g}{', MISSED' * (not is_met)}")
             missed |= not is_met
     return int(missed)
 
