@@ -7,13 +7,12 @@ The exit status is 1 if a target is missed.
 
 import json
 import math
-import statistics
 import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from ofi_bench.suite import board, tables, tasks
+from ofi_bench.suite import tables, tasks
 
 LEAST_IQM = {"ppo": 0.93} | dict.fromkeys(("a2c", "sac", "td3", "dqn", "recurrent-ppo"), 0.5)
 LEAST_MEDIAN, MOST_SECONDS = -1.0, 180.0
@@ -26,8 +25,7 @@ def findings(row: dict[str, Any]) -> Iterator[tuple[str, float, float, bool]]:
     if row["name"] in LEAST_IQM:
         iqm, least = math.nan if row["iqm"] is None else row["iqm"], LEAST_IQM[row["name"]]
         yield "IQM", iqm, least, iqm >= least
-    scores = [[board.score_of(run) for run in tables.tried(tables.runs_on(row, [name]))] for name in row["problems"]]
-    worst = min(statistics.median(each or [-math.inf]) for each in scores)
+    worst = min(tables.median_score(tables.runs_on(row, [name])) for name in row["problems"])
     yield "lowest median", worst, LEAST_MEDIAN, worst >= LEAST_MEDIAN
     longest = max(run["cpu_seconds"] or 0.0 for run in row["runs"])
     yield "longest run, s", longest, MOST_SECONDS, longest <= MOST_SECONDS

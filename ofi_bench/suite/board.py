@@ -90,6 +90,10 @@ def score_of(run: dict[str, Any]) -> float:
     return -math.inf if run["score"] is None else float(run["score"])
 
 
+def tried(runs: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    return [run for run in runs if run["status"] not in (NOT_RUN, NOT_APPLICABLE)]
+
+
 def _extent(runs: list[dict[str, Any]]) -> dict[str, list[Any]]:
     """The problems that the algorithm applies to, and the seeds that have been tried on all of them.
 
@@ -122,9 +126,8 @@ def _summary(piece: dict[str, Any], form: Form) -> dict[str, Any]:
     low, high = statistics.stratified_interval(scores) if whole else (math.nan, math.nan)
     ability_of = {task.name: task.ability for task in form.tasks}
     by_ability: dict[str, list[float]] = {ability: [] for ability in ability_of.values()}
-    for run in runs:
-        if run["status"] not in (NOT_RUN, NOT_APPLICABLE):
-            by_ability[ability_of[run["task"]]].append(score_of(run))
+    for run in tried(runs):
+        by_ability[ability_of[run["task"]]].append(score_of(run))
     return row | {
         "seeds": len({run["seed"] for run in runs}),
         "iqm": interquartile_mean(scores.ravel()) if whole else math.nan,

@@ -5,7 +5,7 @@ import statistics
 from collections.abc import Callable, Container
 from typing import Any, NamedTuple
 
-from ofi_bench.suite.board import GROUPS, score_of
+from ofi_bench.suite.board import GROUPS, score_of, tried
 from ofi_bench.suite.jobs import FAILED, FINISHED, NOT_APPLICABLE, NOT_RUN, REFUSED
 
 Board = dict[str, Any]
@@ -77,8 +77,9 @@ def runs_on(row: dict[str, Any], tasks: Container[str]) -> list[dict[str, Any]]:
     return [run for run in row["runs"] if run["task"] in tasks]
 
 
-def tried(runs: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    return [run for run in runs if run["status"] not in (NOT_RUN, NOT_APPLICABLE)]
+def median_score(runs: list[dict[str, Any]]) -> float:
+    """Of the runs that were tried. With none, it is that of a failure."""
+    return statistics.median([score_of(run) for run in tried(runs)] or [-math.inf])
 
 
 def why_no_score(runs: list[dict[str, Any]]) -> str:
@@ -95,7 +96,7 @@ def _by_problem(board: Board, title: str, cell: Callable[[list[dict[str, Any]]],
 
 def medians(board: Board) -> Table:
     def cell(runs: list[dict[str, Any]]) -> str:
-        middle = statistics.median([score_of(run) for run in tried(runs)] or [math.nan])
+        middle = median_score(runs)
         return number(middle) if math.isfinite(middle) else why_no_score(runs)
 
     return _by_problem(board, "Median score on each problem", cell)
