@@ -174,7 +174,8 @@ class Bars:
     @property
     def splits(self) -> Array:
         """Those of the `jumps` that come between two days."""
-        return self.jumps[self.dates[self.jumps] != self.dates[self.jumps + 1]]
+        jumps = self.jumps
+        return jumps[self.dates[jumps] != self.dates[jumps + 1]]
 
     @property
     def imbalance_is_estimate(self) -> bool:

@@ -94,7 +94,7 @@ class Doubts:
         in_them = short[local_minutes(bars.times, bars.timezone) % sessions.MINUTES_A_DAY]
         return (self.layout.total(1.0 * in_them) > 0) & ~self.in_thin_hours
 
-    @property
+    @cached_property
     def after_split(self) -> Array:
         """Whether the order's daily volume comes in part from days before a split."""
         splits = self.layout.history.day[self.layout.bars.splits + 1]
