@@ -55,10 +55,13 @@ class Settings:
 
 
 def preset_for(name: str, env: str, codec: Codec) -> dict[str, Any]:
+    return hyperparameters_for(read_preset(name), env, codec)
+
+
+def hyperparameters_for(document: dict[str, Any], env: str, codec: Codec) -> dict[str, Any]:
     """A preset's hyperparameters for an environment. Each of its tables that applies overrides the ones before."""
-    document = read_preset(name)
     for_kind = document.get("for_choices" if codec.choices else "for_rates", {})
-    for_env = document.get("by_env", {}).get(env.rpartition(":")[2], {})
+    for_env = dict(document.get("by_env", {}).get(env.rpartition(":")[2], {}))
     for size, count in (("from_actions", len(codec.rate_bounds)), ("from_steps", codec.scales.steps)):
         for least, values in for_env.pop(size, {}).items():
             for_env |= values if count >= int(least) else {}

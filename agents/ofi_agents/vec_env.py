@@ -29,10 +29,10 @@ class ExecutionVecEnv(VecEnv):
             self.seed(seed)
 
     @classmethod
-    def from_codec(cls, codec: Codec, n_envs: int) -> Self:
+    def from_codec(cls, codec: Codec, n_envs: int, shared_noise: int = 1) -> Self:
         """Lanes of the environment that `codec` belongs to. Any data that it has read is not read again."""
         adapter = cls.__new__(cls)
-        adapter._adapt(ExecutionVectorEnv.from_codec(codec, n_envs, AutoresetMode.SAME_STEP))
+        adapter._adapt(ExecutionVectorEnv.from_codec(codec, n_envs, AutoresetMode.SAME_STEP, shared_noise))
         return adapter
 
     def _adapt(self, envs: ExecutionVectorEnv) -> None:

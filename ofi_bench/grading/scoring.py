@@ -281,6 +281,6 @@ def _remarks(score: Score, has_choices: bool) -> list[str]:
         (score.capped_share, f"was held to the top rate in {100 * score.capped_share:.2g}% of its steps."),
         (score.unfinished, f"met the time limit in {score.unfinished:,} episodes{finish}."),
         (score.kind == "model-based agent", "is model-based: it was trained on the simulator's gradients."),
-        (score.kind.endswith("shared noise"), "is model-free, but was trained on pairs of episodes with one noise."),
+        (score.kind.endswith("shared noise"), "is model-free, but was trained on episodes that share their noise."),
     ]
     return [f"{score.name} {remark}" for applies, remark in remarks if applies]

@@ -114,6 +114,7 @@ def test_a_seed_gives_one_result(run, tmp_path):
     ("algo", "more"),
     [
         ("ppo", {}),
+        ("ppo", {"shared_noise": 4, "n_envs": 8}),
         ("td3", {}),
         ("dqn", {"train_freq": 8}),
         ("backprop", {}),

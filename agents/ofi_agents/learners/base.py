@@ -25,7 +25,7 @@ class Learner:
     """It checks its settings when it is made, and trains on the environment of `codec`."""
 
     model_free: ClassVar[bool] = True
-    shared_noise: ClassVar[bool] = False
+    shared_noise = False
 
     def __init__(self, settings: Settings, codec: Codec) -> None:
         self.settings, self.codec = settings, codec

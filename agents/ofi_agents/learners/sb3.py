@@ -13,6 +13,7 @@ from stable_baselines3.common.logger import configure
 from stable_baselines3.common.vec_env import VecEnv
 
 from ofi_agents import records
+from ofi_agents.groups import GroupBuffer
 from ofi_agents.learners import fourier_features, sb3_callbacks, sb3_env, sb3_parts
 from ofi_agents.learners.base import Learner, NotApplicable, Trained, check_widths
 from ofi_agents.learners.heads import nearest_point
@@ -30,7 +31,7 @@ MAX_BUFFER = 200_000_000
 _OWN = (
     "steps", "n_envs", "history", "episode_cost", "final_learning_rate", "final_log_std", "activation", "action_noise",
     "optimizer", "critic_rate_factor", "policy_rate_factor", "warm_up", "init_gain", "final_action_noise",
-    *fourier_features.NAMES,
+    "shared_noise", *fourier_features.NAMES,
 )  # fmt: skip
 _GRID = ("n_rates", "parabola")
 _RANGES = {
@@ -109,6 +110,21 @@ class Sb3(Learner):
             checks.integer(name, values.get(name, 1), 1, transitions // width)
         for name, limit in zip(_LSTM, (8192, 16), strict=True):
             checks.integer(name, values.get(name, 1), 1, limit)
+        if checks.integer("shared_noise", values.get("shared_noise", 1), 1) > 1:
+            self._check_groups(transitions)
+            self.shared_noise = True
+
+    def _check_groups(self, transitions: int) -> None:
+        lanes, group, steps = self.values["n_envs"], self.values["shared_noise"], self.codec.scales.steps
+        if self.settings.algorithm != "ppo":
+            raise ValueError(f"shared_noise is for ppo, not {self.settings.algorithm}.")
+        if lanes % group:
+            raise ValueError(f"shared_noise is {group}, and must divide n_envs, which is {lanes}. Change either.")
+        if lanes * steps > transitions:
+            raise ValueError(
+                f"With shared_noise a rollout holds a whole episode of {steps:,} steps for each lane, so n_envs can be "
+                f"at most {transitions // steps:,}, not {lanes:,}."
+            )
 
     def _make_grid(self) -> None:
         if self.history.actions > 1:
@@ -137,6 +153,8 @@ class Sb3(Learner):
         idle = fourier_features.idle(values)
         if not values.get("use_sde"):
             idle |= dict.fromkeys(("sde_sample_freq", "use_sde_at_warmup"), "use_sde is off")
+        if self.shared_noise:
+            idle["n_steps"] = "with shared_noise, a rollout is one whole episode"
         if not self.on_grid:
             idle["n_rates"] = "the environment sets the actions"
         if self.codec.choices:
@@ -170,6 +188,8 @@ class Sb3(Learner):
         trial_seed = progress.training_seed(seed) - sb3_env.TRIAL_EPISODES
         envs: VecEnv = ExecutionVecEnv.from_codec(self.codec, values["n_envs"])
         scale = values["episode_cost"] / sb3_env.episode_size(envs, trial_seed)
+        if self.shared_noise:  # the trial had lanes of its own, so as to meet more markets
+            envs = ExecutionVecEnv.from_codec(self.codec, values["n_envs"], values["shared_noise"])
         envs = sb3_env.Scaled(envs, scale, progress)
         if self.on_grid:
             envs = sb3_env.OnGrid(envs, self.history.choices)
@@ -182,6 +202,8 @@ class Sb3(Learner):
         parts = sb3_parts.parts_of(model.policy, self.settings.algorithm)
         reporting = sb3_callbacks.Reporting(progress, lambda: self._plain_weights(model))
         callbacks = [reporting, sb3_callbacks.Schedules(self.active, parts)]
+        if self.shared_noise:
+            callbacks.append(sb3_callbacks.Restarting(lambda: progress.training_seed(seed)))
         try:
             model.learn(progress.total - progress.steps, callbacks, None, reset_num_timesteps=False)
         finally:
@@ -193,7 +215,8 @@ class Sb3(Learner):
 
     def _new_model(self, envs: VecEnv) -> Any:
         values, algorithm = self.values, self.settings.algorithm
-        arguments = {name: value for name, value in values.items() if name not in (*_OWN, *_POLICY, *_LSTM, *_GRID)}
+        others = (*_OWN, *_POLICY, *_LSTM, *_GRID)
+        arguments: dict[str, Any] = {"device": "cpu"} | {name: values[name] for name in values if name not in others}
         policy = {name: values[name] for name in (*_POLICY, *_LSTM) if name in values}
         policy["activation_fn"] = activation_class(values["activation"])
         if values.get("optimizer") == "soap":
@@ -204,10 +227,16 @@ class Sb3(Learner):
         arguments["learning_rate"] = Falling(values["learning_rate"], values["final_learning_rate"])
         if "action_noise" in values and algorithm in ("sac", "td3"):
             arguments["action_noise"] = BatchNoise(values["action_noise"], envs.num_envs, self.history.actions)
+        if self.shared_noise:
+            arguments |= {"n_steps": self.codec.scales.steps, "rollout_buffer_class": GroupBuffer}
+            arguments["rollout_buffer_kwargs"] = {"group": values["shared_noise"]}
         if isinstance(arguments.get("train_freq"), list):
             arguments["train_freq"] = tuple(arguments["train_freq"])
         try:
-            model = self._class(self._policy_class(), envs, seed=self.settings.seed, **{"device": "cpu"} | arguments)
+            with warnings.catch_warnings():
+                if self.shared_noise:  # `GroupBuffer` leaves no short last batch
+                    warnings.filterwarnings("ignore", "You have specified a mini-batch size")
+                model = self._class(self._policy_class(), envs, seed=self.settings.seed, **arguments)
         except (TypeError, AssertionError) as error:
             raise ValueError(f"{algorithm} refuses these hyperparameters: {error}") from error
         sb3_parts.start(model.policy, algorithm, self.active)

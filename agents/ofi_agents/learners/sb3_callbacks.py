@@ -4,6 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from stable_baselines3.common.callbacks import BaseCallback
 
 from ofi_agents.learners.progress import Progress
@@ -60,3 +61,19 @@ class Schedules(BaseCallback):
         if (factor := awake * values.get("policy_rate_factor", 1.0)) != self._factor:
             self._factor = factor
             self._parts.set_rate_factors(factor, values.get("critic_rate_factor", 1.0))
+
+
+class Restarting(BaseCallback):
+    """Starts all lanes anew for each rollout, so that those which share their noise are in step."""
+
+    def __init__(self, next_seed: Callable[[], int]) -> None:
+        super().__init__()
+        self._next_seed = next_seed
+
+    def _on_step(self) -> bool:
+        return True
+
+    def _on_rollout_start(self) -> None:
+        model: Any = self.model
+        model.env.seed(self._next_seed())
+        model._last_obs, model._last_episode_starts = model.env.reset(), np.ones(model.n_envs, bool)

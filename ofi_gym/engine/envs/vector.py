@@ -53,10 +53,10 @@ class ExecutionVectorEnv(VectorEnv):
         self._set_up(codec, num_envs, _checked_mode(autoreset_mode), render_mode, shared_noise)
 
     @classmethod
-    def from_codec(cls, codec: Codec, num_envs: int, mode: AutoresetMode) -> Self:
+    def from_codec(cls, codec: Codec, num_envs: int, mode: AutoresetMode, shared_noise: int = 1) -> Self:
         """A batch with the problem and the spaces of a codec that is already at hand."""
         envs = cls.__new__(cls)
-        envs._set_up(codec, num_envs, mode)
+        envs._set_up(codec, num_envs, mode, shared_noise=shared_noise)
         return envs
 
     def _set_up(

@@ -1,5 +1,6 @@
 """Build the tables of a problem from its datasets."""
 
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -188,7 +189,7 @@ class TableBuilder:
             found.append((k, places, DecisionTimes(starts[places], steps[places], self._step)))
         return found
 
-    @property
+    @cached_property
     def snapshot_count(self) -> int:
         """How many snapshots all decisions need."""
         return sum(times.count for *_, times in self._decision_times(np.arange(self.base.n_orders), 0, np.inf))

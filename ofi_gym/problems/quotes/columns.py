@@ -7,13 +7,13 @@ import numpy as np
 
 from ofi_gym.engine.compiling.jit import inline
 from ofi_gym.engine.problem.protocol import Column, Scales
+from ofi_gym.market.calendar.sessions import MINUTES_A_DAY
 from ofi_gym.problems.queue.rules import CHOICES, NO_ORDER
 from ofi_gym.problems.quotes import rules
 from ofi_gym.problems.quotes.features import SECOND, Features
 from ofi_gym.problems.quotes.rules import OrderState, Sizing, Terms, mirrored
 from ofi_gym.problems.quotes.tables import Outlook
 
-MINUTES_A_DAY = 1440
 MOST_MARKET_VOLUME = 100.0  # times the order's quantity
 _LONGEST_QUEUE = 8.0  # usual sizes
 _FAR_FROM_LIMIT = 20.0  # usual spreads
