@@ -1,4 +1,4 @@
-"""Tables as LaTeX, for the package booktabs."""
+"""Tables as LaTeX, for the packages booktabs and graphicx."""
 
 import re
 from collections.abc import Sequence
@@ -17,6 +17,7 @@ _SPECIAL = {character: f"\\{character}" for character in "&%$#_{}"} | {
     "−": "$-$",
     "–": "--",
 }
+_SHRINK_TO_FIT = r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%"
 
 
 def escaped(text: str) -> str:
@@ -27,9 +28,10 @@ def escaped(text: str) -> str:
 
 
 def table(caption: str, headers: Sequence[str], rows: Sequence[Sequence[str]], text_columns: int = 1) -> str:
-    """A `table` environment. The first `text_columns` are set to the left, and the others to the right."""
+    """A `table` environment, no wider than a line. The first `text_columns` are set left, and the others right."""
     head, *body = (" & ".join(map(escaped, cells)) + r" \\" for cells in (headers, *rows))
     columns = "l" * text_columns + "r" * (len(headers) - text_columns)
-    opening = [r"\begin{table}", r"\centering", rf"\caption{{{escaped(caption)}}}", rf"\begin{{tabular}}{{{columns}}}"]
-    lines = [*opening, r"\toprule", head, r"\midrule", *body, r"\bottomrule", r"\end{tabular}", r"\end{table}"]
-    return "\n".join([r"% This needs \usepackage{booktabs}.", *lines, ""])
+    tabular = [rf"\begin{{tabular}}{{{columns}}}", r"\toprule", head, r"\midrule", *body, r"\bottomrule"]
+    opening = [r"\begin{table}", r"\centering", rf"\caption{{{escaped(caption)}}}", _SHRINK_TO_FIT]
+    lines = [*opening, *tabular, r"\end{tabular}}", r"\end{table}"]
+    return "\n".join([r"% This needs \usepackage{booktabs,graphicx}.", *lines, ""])

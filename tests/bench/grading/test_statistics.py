@@ -37,3 +37,10 @@ def test_a_benchmark_gives_cvar_in_every_form():
     text = results.latex_text(result)
     assert r"policy & mean & CVaR 5\% & SD & regret (95\%) & share & score (95\%) \\" in text
     assert f"vwap & {result['vwap'].mean:.3f} & {worst:.2f} &" in text
+
+
+def test_a_latex_table_is_shrunk_to_the_line():
+    text = latex.table("Wide", ["a", "b"], [["1", "2"]])
+    before, after = text.split(r"\begin{tabular}")[0], text.split(r"\end{tabular}")[1]
+    assert "graphicx" in before and r"\resizebox{\ifdim\width>\linewidth" in before
+    assert after.startswith("}") and text.count("{") == text.count("}")
