@@ -19,6 +19,7 @@ from ofi_gym import market
 
 US, UAE = ("bac", "ibm"), ("adib", "fab", "emirates", "multiply", "talabat")
 SEEDS, RUNS = (1, 2, 3), Path("runs/large-orders")
+RISK_AVERSION = 0.0005  # for training only. Like the preset, it was chosen on the training days
 FITTED = "passive-twap:band=fit:threshold=fit"
 # From a separate program, for the stocks in the order above. It fitted impact once, with a half life of 60 minutes.
 EXPECTED_IMPACT = (17.7, 15.9, 9.1, 11.3, 11.7, 23.9, 11.1)
@@ -74,8 +75,8 @@ def baselines() -> Iterator[Row]:
 
 
 def trained(symbol: str, seed: int) -> ofi_agents.Run:
-    folder, data = RUNS / f"{symbol}-{seed}", quotes_of(symbol)
-    return ofi_agents.train("ppo", folder, "OFIQuotes-v1", seed=seed, resume=True, data=data, **orders_of(symbol))
+    keywords = {"data": quotes_of(symbol), "risk_aversion": RISK_AVERSION} | orders_of(symbol)
+    return ofi_agents.train("ppo", RUNS / f"{symbol}-{seed}", "OFIQuotes-v1", seed=seed, resume=True, **keywords)
 
 
 def compared(symbol: str) -> tuple[Any, Any, float, float]:
