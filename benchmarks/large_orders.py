@@ -19,7 +19,7 @@ from ofi_gym import market
 
 US, UAE = ("bac", "ibm"), ("adib", "fab", "emirates", "multiply", "talabat")
 SEEDS, RUNS = (1, 2, 3), Path("runs/large-orders")
-RISK_AVERSION = 0.0005  # for training only. Like the preset, it was chosen on the training days
+RISK_AVERSION = 0.0002  # for training only. Like the preset, it was chosen on the training days
 FITTED = "passive-twap:band=fit:threshold=fit"
 # From a separate program, for the stocks in the order above. It fitted impact once, with a half life of 60 minutes.
 EXPECTED_IMPACT = (17.7, 15.9, 9.1, 11.3, 11.7, 23.9, 11.1)

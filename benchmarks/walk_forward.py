@@ -27,7 +27,7 @@ TESTS = {"order_every": 900, "policies": ["passive-twap:threshold=0.7"]}
 STEPS = 3_000_000  # for each stock. The agent for all five gets five times as many
 # A linear policy, which learns within so few steps. These were chosen on the first window alone.
 PPO = {"net_arch": {"pi": [], "vf": [32, 32]}, "n_envs": 256, "n_steps": 64, "batch_size": 4096, "gae_lambda": 0.98}
-PPO |= {"learning_rate": 3e-3, "ent_coef": 0.01, "warm_up": 0.05, "episode_cost": 10}
+PPO |= {"learning_rate": 3e-3, "ent_coef": 0.01, "warm_up": 0.05, "episode_cost": 10, "shared_noise": 1}
 
 
 def stocks() -> Iterator[Row]:

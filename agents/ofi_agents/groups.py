@@ -37,5 +37,6 @@ class GroupBuffer(RolloutBuffer):
     def get(self, batch_size: int | None = None) -> Generator[RolloutBufferSamples, None, None]:
         """Batches of nearly equal size, since a small last one would make a very noisy step."""
         count = len(self.advantages)
-        for rows in np.array_split(np.random.permutation(count), -(-count // (batch_size or count))):
+        order = np.random.permutation(count)  # noqa: NPY002, as this is the generator that SB3 seeds
+        for rows in np.array_split(order, -(-count // (batch_size or count))):
             yield self._get_samples(rows)

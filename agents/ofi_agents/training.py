@@ -4,6 +4,7 @@ import contextlib
 import dataclasses
 import datetime
 import json
+import math
 import os
 import platform
 import shutil
@@ -52,7 +53,11 @@ def prepare(
         usual = begun["hyperparameters"]
     else:
         usual = preset_for(algo, env_id, codec)
-    learner = _learner(make_settings(algo, env_id, keywords, usual | overrides, seed), codec)
+    settings = make_settings(algo, env_id, keywords, usual | overrides, seed)
+    values = settings.hyperparameters
+    if "shared_noise" in usual and "shared_noise" not in overrides:  # a preset's groups shrink to fit a user's n_envs
+        values["shared_noise"] = math.gcd(values["shared_noise"], values["n_envs"])
+    learner = _learner(settings, codec)
     for name, reason in learner.idle().items():
         if name in overrides:
             warnings.warn(f"The hyperparameter {name} has no effect on this run of {algo}: {reason}.", stacklevel=3)

@@ -111,3 +111,13 @@ def test_settings_that_cannot_work_are_refused(algo, given, message):
 def test_n_steps_is_said_to_have_no_effect():
     with pytest.warns(UserWarning, match="n_steps has no effect"):
         prepare("ppo", LOUD, {}, {"shared_noise": 2, "n_steps": 8}, 0)
+
+
+@pytest.mark.parametrize(
+    ("step", "given", "group"),
+    [(1, {}, 16), (1, {"n_envs": 100}, 4), (1, {"n_envs": 7}, 1), (1, {"shared_noise": 2}, 2), (0.001, {}, 1)],
+)
+def test_the_preset_for_long_orders_takes_any_lanes_and_any_length(step, given, group):
+    keywords = {"data": ofi_gym.synthetic_quotes(2, minutes=5), "order_seconds": 180, "order_every": 60}
+    learner = prepare("ppo", "OFIQuotes-v1", keywords | {"step_seconds": step}, given, 0)
+    assert (learner.values["shared_noise"], learner.shared_noise) == (group, group > 1)
