@@ -15,6 +15,7 @@ from speed import Row, report
 
 import ofi_agents
 from ofi_bench.backtest import backtest
+from ofi_bench.backtest.formatting import with_interval
 from ofi_gym import market
 
 US, UAE = ("bac", "ibm"), ("adib", "fab", "emirates", "multiply", "talabat")
@@ -90,12 +91,14 @@ def compared(symbol: str) -> tuple[Any, Any, float, float]:
         means = (
             f"{each.means['shortfall_bps']:.2f} bp, impact {each.means['impact_bps']:.1f}, SD {each.shortfall_sd:.1f}"
         )
-        print(f"  {name}: {means}; {result.savings.get(name, '')}; {cases}")
+        print(f"  {name}: {means}; {cases}")
     agent = np.mean([result.costs(name) for name in runs], axis=0)
     plain, fitted = (result.difference(agent - result.costs(name), name) for name in ("passive-twap", FITTED))
-    print(f"  The seeds' mean: {plain!r}\n  Against the fitted schedule: {fitted!r}")
-    risk = max(result.costs(name).std() for name in runs) / result.costs(FITTED).std()
-    return plain, fitted, risk, max(run.record["cpu_seconds"] for run in runs.values())
+    print(f"  The seeds' mean is {agent.mean():.2f} bp, and saves {with_interval(plain, -1)} over passive-twap", end="")
+    print(f" and {with_interval(fitted, -1)} over the fitted one.")
+    risks = [result.costs(name).std() / result.costs(FITTED).std() for name in runs]
+    print("  Each seed's SD over the fitted schedule's:", *(f"{each:.3f}" for each in risks))
+    return plain, fitted, max(risks), max(run.record["cpu_seconds"] for run in runs.values())
 
 
 def agents() -> Iterator[Row]:
