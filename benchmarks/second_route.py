@@ -67,7 +67,7 @@ def agreement(quotes: market.Quotes, theirs: Hftbacktest) -> Iterator[Row]:
     for day in comparable_days(quotes):
         problem = QuotesProblem(day, order_every=61, latency_ms=0, **ORDERS)
         ours = replay(problem, ofi_baselines.make("passive", Codec(problem)))
-        orders = problem.selection.layouts[0].orders
+        orders = problem.selection.datasets[0].orders
         prices, steps = np.rint(ours.fills.price / day.tick_size), ours.steps
         for side in (1, -1):
             own = orders.side == side
@@ -82,7 +82,7 @@ def speed(quotes: market.Quotes, theirs: Hftbacktest) -> Iterator[Row]:
     """hftbacktest starts each order as the last one ends, so it too decides once for each second of events."""
     days = list(comparable_days(quotes))
     day = days[len(days) // 2]
-    starts = QuotesProblem(day, **ORDERS).selection.layouts[0].orders.start[::2]
+    starts = QuotesProblem(day, **ORDERS).selection.datasets[0].orders.start[::2]
     envs = gym.make_vec("OFIQuotes-v0", LANES, data=quotes, **ORDERS)
     envs.reset(seed=0)
 

@@ -84,14 +84,16 @@ class Findings(ABC):
     why_doubtful: ClassVar[str]  # as in "orders in which the market paused"
 
     @property
-    def layouts(self) -> list[Any]:
+    def datasets(self) -> list[Any]:
         """For each symbol, its data and its orders. Asking for them may load all of the data."""
-        return self.problem.selection.layouts
+        return self.problem.selection.datasets
+
+    layouts = datasets  # its name in earlier releases
 
     @property
     def markets(self) -> list[Any]:
         """Each symbol's bars or quotes."""
-        return [getattr(layout, self.kind) for layout in self.layouts]
+        return [getattr(dataset, self.kind) for dataset in self.datasets]
 
     @property
     def skipped(self) -> list[tuple[str, str]]:

@@ -24,17 +24,17 @@ class Coverage(NamedTuple):
 
 def split_by_symbol(problem: Any, kind: str) -> tuple[list[Any], Coverage]:
     """A problem for each symbol that has orders. `kind` is bars or quotes."""
-    layouts, skipped, notes = problem.selection
+    datasets, skipped, notes = problem.selection
     problems = [
-        problem.replace(data=getattr(layout, kind), orders=layout.orders, split="all", **_WITH_DATA[kind])
-        for layout in layouts
+        problem.replace(data=getattr(dataset, kind), orders=dataset.orders, split="all", **_WITH_DATA[kind])
+        for dataset in datasets
     ]
     return problems, Coverage(skipped, notes)
 
 
 def in_pieces(problem: Any) -> Iterator[Any]:
     """One symbol's problem on quotes, as problems that share its orders out and hold the whole days of their own."""
-    (dataset,) = problem.selection.layouts
+    (dataset,) = problem.selection.datasets
     if not isinstance(dataset.quotes, Outline):
         yield problem
         return
@@ -45,7 +45,7 @@ def in_pieces(problem: Any) -> Iterator[Any]:
 
 def in_given_order(outcome: Outcome, problem: Any) -> Outcome:
     """The joined outcome of a problem's pieces, with its orders as the problem has them, and not by piece."""
-    (dataset,) = problem.selection.layouts
+    (dataset,) = problem.selection.datasets
     places = np.argsort(dataset.chunks.chunk_of(dataset.orders.start), kind="stable")
     if (np.diff(places) > 0).all():
         return outcome

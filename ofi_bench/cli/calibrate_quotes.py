@@ -35,7 +35,7 @@ def calibrate(
         problem = problem.replace(order_seconds=_USUAL_STEPS * problem.step_seconds)
     if round(problem.order_seconds * 1e6) > MOST_STEPS * problem.step_us:
         raise ValueError(f"An order can have at most {MOST_STEPS} steps. Raise step_seconds, or lower order_seconds.")
-    (quotes, *others) = series = [each.quotes for each in problem.selection.layouts]
+    (quotes, *others) = series = [each.quotes for each in problem.selection.datasets]
     if others:
         symbols = ", ".join(str(each.symbol) for each in series[:10])
         raise ValueError(f"A market is fitted to one symbol. Choose with --symbol, from {symbols}.")

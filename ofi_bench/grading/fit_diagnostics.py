@@ -61,7 +61,7 @@ class Diagnostics:
 def diagnose(fit: Fit, held_out: QuotesProblem) -> Diagnostics:
     """`held_out` is the problem that was given to `fit`."""
     fitted, grid = fit.problem, fit.problem.tables.grid
-    every = spacing([each.quotes for each in held_out.selection.layouts], held_out, 2 * STARTS)
+    every = spacing([each.quotes for each in held_out.selection.datasets], held_out, 2 * STARTS)
     real = {TRAINING: fit.earlier, HELD_OUT: small_orders(held_out, fitted.steps, order_every=every / 1e6)}
     behaviour = {FITTED: _behaviour(_simulated(fitted, WAIT), _simulated(fitted, REST), grid, fitted.steps)}
     for name, problem in real.items():
@@ -81,7 +81,7 @@ def diagnose(fit: Fit, held_out: QuotesProblem) -> Diagnostics:
             costs[name][market] = float(shortfalls[name, market].mean())
 
     savings = shortfalls[PASSIVE, HELD_OUT] - shortfalls[OPTIMUM, HELD_OUT]
-    starts = np.concatenate([each.orders.start for each in real[HELD_OUT].selection.layouts]).astype(np.int64)
+    starts = np.concatenate([each.orders.start for each in real[HELD_OUT].selection.datasets]).astype(np.int64)
     interval, _ = block_interval(savings, starts, _BLOCK * fitted.steps * held_out.step_us)
     return Diagnostics(fitted, behaviour, costs, interval)
 

@@ -29,11 +29,16 @@ class NoOrders(ValueError):
 
 
 class Selection(NamedTuple):
-    """A layout for each symbol with orders, and the reason for each order that is in none."""
+    """A dataset for each symbol with orders, and the reason for each order that is in none."""
 
-    layouts: list[Any]
+    datasets: list[Any]
     skipped: list[tuple[str, str]]
     notes: list[str]
+
+    @property
+    def layouts(self) -> list[Any]:
+        """The name of `datasets` in earlier releases."""
+        return self.datasets
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -71,7 +76,7 @@ class OnRecordedData(_WithinDays):
     @cached_property
     def fingerprints(self) -> dict[str, dict[str, str]]:
         """For each symbol with orders, the fingerprint of each day of its data, in any split. None of a made-up one."""
-        series = [layout.bars if hasattr(layout, "bars") else layout.quotes for layout in self.selection.layouts]
+        series = [dataset.bars if hasattr(dataset, "bars") else dataset.quotes for dataset in self.selection.datasets]
         return {each.symbol or "": ranges.fingerprints_of(each) for each in series if not each.made_up}
 
     def share(self) -> None:

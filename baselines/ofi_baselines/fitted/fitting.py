@@ -43,7 +43,7 @@ def fit(problem: QuotesProblem) -> Fit:
         raise NoSolution(
             "In a fitted market a decision arrives within its step. Lower latency_ms, or raise step_seconds."
         )
-    lengths = np.concatenate([problem.steps_of(each.orders) for each in problem.selection.layouts])
+    lengths = np.concatenate([problem.steps_of(each.orders) for each in problem.selection.datasets])
     steps = min(int(np.median(lengths)), MOST_STEPS)
     earlier = earlier_problem(problem, STARTS)
     sampler = earlier and Sampler(earlier, steps)

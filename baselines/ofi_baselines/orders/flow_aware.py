@@ -38,7 +38,7 @@ class FlowAware(Schedule):
     def __init__(self, name: str, codec: Codec, weight: float = 1.0) -> None:
         super().__init__(name, codec)
         self.weight = checks.number("weight", weight, 0, 1e6)
-        earlier = [layout.earlier_bars for layout in codec.problem.selection.layouts]
+        earlier = [dataset.earlier_bars for dataset in codec.problem.selection.datasets]
         paths = [recent_imbalance(bars)[RECENT:] for bars in earlier if bars is not None]
         squares, count = sum(float(y[:-1] @ y[:-1]) for y in paths), sum(len(y[1:]) for y in paths)
         if count < 2 * RECENT or not squares:

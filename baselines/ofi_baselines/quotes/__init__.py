@@ -22,8 +22,8 @@ def _no_optimum(problem: Any) -> NoReturn:
 def _overlap(problem: Any, horizon: float) -> tuple[str, int]:
     """Orders are numbered as they start, or as their file has them. So many at most start during any one."""
     busiest = 1
-    for layout in problem.selection.layouts:
-        orders = layout.orders
+    for dataset in problem.selection.datasets:
+        orders = dataset.orders
         first, stop = np.searchsorted(np.sort(orders.start), [orders.start, orders.end])
         busiest = max(busiest, (stop - first).max())
     return "order", int(busiest)

@@ -152,7 +152,7 @@ def _fitted(
     """The options with the lowest mean shortfall on earlier quotes, and a sentence that says so."""
     problem, what = codec.problem, f"{' and '.join(grids)} of {name.split(':')[0]}"
     candidates = [dict(zip(grids, values, strict=True)) for values in itertools.product(*grids.values())]
-    steps = max(problem.steps_of(each.orders).max() for each in problem.selection.layouts)
+    steps = max(problem.steps_of(each.orders).max() for each in problem.selection.datasets)
     affordable = max(_MOST_DECISIONS // (len(candidates) * int(steps)), 100)
     earlier = earlier_problem(problem, min(_MOST_STARTS, affordable) if problem.is_sized else _MOST_STARTS)
 

@@ -54,13 +54,13 @@ class BarFindings(Findings):
 
     @property
     def books(self) -> list[OrderDataset]:
-        """Another name for `layouts`."""
-        return self.layouts
+        """Another name for `datasets`."""
+        return self.datasets
 
     @cached_property
     def doubts(self) -> list[Robustness]:
         """For each symbol, the orders in which the market paused, closed early or was thin."""
-        return [Robustness(layout) for layout in self.layouts]
+        return [Robustness(dataset) for dataset in self.datasets]
 
     @property
     def standard_references(self) -> tuple[str, ...]:

@@ -28,7 +28,7 @@ MASKS = ("interrupted", "closed_early", "unforeseen", "in_thin_hours", "in_short
 
 def run_job(job: Job) -> Outcome:
     problem = job.problem.replace()  # so that its tables go when this job ends
-    tables, (layout,), scales = problem.tables, problem.selection.layouts, scales_with(problem.extra, 1)
+    tables, (dataset,), scales = problem.tables, problem.selection.datasets, scales_with(problem.extra, 1)
 
     def build(policy: Any) -> Any:
         if is_bound(policy):
@@ -40,19 +40,19 @@ def run_job(job: Job) -> Outcome:
     for name, decide in deciders.items():
         bound = is_bound(job.policies[name])
         done = replay(tables._replace(in_lots=False) if bound else tables, decide)  # whole lots could only cost more
-        costs[name], children[name] = _costs(layout, done), _children(layout, done)
+        costs[name], children[name] = _costs(dataset, done), _children(dataset, done)
         for factor in () if bound else IMPACT_FACTORS:
             totals = _totals(replay(with_impact(tables, factor), decide, keep_children=False).costs)
             costs[name] = costs[name].with_columns(**{f"{what} × {factor:g}": each for what, each in totals.items()})
-    robustness = Robustness(layout)
-    orders = _orders(layout, robustness)
-    facts = market_facts(layout.bars) | {
+    robustness = Robustness(dataset)
+    orders = _orders(dataset, robustness)
+    facts = market_facts(dataset.bars) | {
         "data": {
-            "bars": len(layout.bars),
-            "volume": float(layout.bars.volume.sum()),
-            "imbalance_is_estimate": layout.bars.imbalance_is_estimate,
+            "bars": len(dataset.bars),
+            "volume": float(dataset.bars.volume.sum()),
+            "imbalance_is_estimate": dataset.bars.imbalance_is_estimate,
         },
-        "bar_minutes": layout.bars.minutes,
+        "bar_minutes": dataset.bars.minutes,
         "busy_session": robustness.thin_hours.busy_session,
         "hours_moved": robustness.hours_moved,
         "fingerprints": problem.fingerprints,
@@ -61,7 +61,7 @@ def run_job(job: Job) -> Outcome:
         **policy_facts(job.policies, CATALOG),
         "training": {name: found for name, policy in job.policies.items() if (found := _training(policy, problem))},
     }
-    return Outcome(orders, costs, children, _example(layout, costs[TWAP]) if job.with_example else {}, facts)
+    return Outcome(orders, costs, children, _example(dataset, costs[TWAP]) if job.with_example else {}, facts)
 
 
 def _totals(costs: Array) -> dict[str, Array]:
@@ -70,46 +70,46 @@ def _totals(costs: Array) -> dict[str, Array]:
     return {"cost_bps": cost, "shortfall_bps": cost + timing}
 
 
-def _costs(layout: OrderDataset, done: Replay) -> pl.DataFrame:
+def _costs(dataset: OrderDataset, done: Replay) -> pl.DataFrame:
     """`rest_is_held` says whether the charge for the unfilled rest was held to `max_rest_bps`."""
     columns = {"filled": done.filled} | _totals(done.costs) | dict(zip(PARTS, done.costs, strict=True))
-    arrival, orders = layout.bars.open[layout.first], layout.orders
-    rest = (1 - done.filled / orders.quantity) * layout.bars.close[layout.last] / arrival
-    held = (rest > 0) & (columns["unfilled_bps"] >= rest * layout.problem.max_rest_bps * (1 - 1e-6))
+    arrival, orders = dataset.bars.open[dataset.first], dataset.orders
+    rest = (1 - done.filled / orders.quantity) * dataset.bars.close[dataset.last] / arrival
+    held = (rest > 0) & (columns["unfilled_bps"] >= rest * dataset.problem.max_rest_bps * (1 - 1e-6))
     paid = arrival * (1 + orders.side * columns["shortfall_bps"] / 1e4)
     return pl.DataFrame(columns | {"mean_price": paid, "rest_is_held": held})
 
 
-def _children(layout: OrderDataset, done: Replay) -> pl.DataFrame:
-    counts, asked = layout.last + 1 - layout.first, np.flatnonzero(done.child > 0)
+def _children(dataset: OrderDataset, done: Replay) -> pl.DataFrame:
+    counts, asked = dataset.last + 1 - dataset.first, np.flatnonzero(done.child > 0)
     order = np.repeat(np.arange(len(counts), dtype=np.uint32), counts)[asked]
-    bar = asked + (layout.first - (np.cumsum(counts) - counts))[order]
-    which = {"order": order, "time": time_column(layout.bars.times[bar])}
+    bar = asked + (dataset.first - (np.cumsum(counts) - counts))[order]
+    which = {"order": order, "time": time_column(dataset.bars.times[bar])}
     return pl.DataFrame(which | {part: getattr(done, part)[asked] for part in ("child", "fill", "price")})
 
 
-def _orders(layout: OrderDataset, robustness: Robustness) -> pl.DataFrame:
-    bars, day, last_day = layout.bars, layout.day, layout.history.day[layout.last]
-    volume = layout.total(bars.volume)
-    columns = order_columns(layout.orders, bars) | {
-        "day": bars.dates[layout.first],
+def _orders(dataset: OrderDataset, robustness: Robustness) -> pl.DataFrame:
+    bars, day, last_day = dataset.bars, dataset.day, dataset.history.day[dataset.last]
+    volume = dataset.total(bars.volume)
+    columns = order_columns(dataset.orders, bars) | {
+        "day": bars.dates[dataset.first],
         "later_days": last_day - day,
-        "bars": layout.last + 1 - layout.first,
-        "arrival_price": bars.open[layout.first],
-        "market_vwap": layout.total(bars.price * bars.volume) / volume,
+        "bars": dataset.last + 1 - dataset.first,
+        "arrival_price": bars.open[dataset.first],
+        "market_vwap": dataset.total(bars.price * bars.volume) / volume,
         "close_price": bars.close[bars.calendar.starts[last_day + 1] - 1],
         "market_volume": volume,
-        "daily_volume": np.full(len(bars.days), layout.problem.daily_volume or layout.history.daily_volume)[day],
-        "has_profile": layout.order.per_volume != 0,
+        "daily_volume": np.full(len(bars.days), dataset.problem.daily_volume or dataset.history.daily_volume)[day],
+        "has_profile": dataset.order.per_volume != 0,
     }
     for kind in ASSUMED_BPS:
-        columns[f"assumed_{kind}_bps"] = layout.impact(kind)
-        columns |= {name: getattr(layout.estimate, name)[day] for name in (kind, f"{kind}_error")}
+        columns[f"assumed_{kind}_bps"] = dataset.impact(kind)
+        columns |= {name: getattr(dataset.estimate, name)[day] for name in (kind, f"{kind}_error")}
     return pl.DataFrame(columns | {mask: getattr(robustness, mask) for mask in MASKS})
 
 
 def _training(policy: Any, problem: OrdersProblem) -> dict[str, Any] | None:
-    own, (layout,) = made_for(policy), problem.selection.layouts
+    own, (dataset,) = made_for(policy), problem.selection.datasets
     if own is None or own.recorded_spans is None:
         return None
     trained = [
@@ -117,14 +117,14 @@ def _training(policy: Any, problem: OrdersProblem) -> dict[str, Any] | None:
         for span in own.spans
         for mark in [span["first_close"] if span["made_up"] else None]
     ]
-    bars = layout.bars
-    scored = Period(bars.dates[layout.first], bars.dates[layout.last], bars.close[0] if bars.made_up else None)
+    bars = dataset.bars
+    scored = Period(bars.dates[dataset.first], bars.dates[dataset.last], bars.close[0] if bars.made_up else None)
     return training_facts(trained, scored, other_assumptions(policy, problem, bars.minutes, bars.session))
 
 
-def _example(layout: OrderDataset, twap: pl.DataFrame) -> dict[str, pl.DataFrame]:
+def _example(dataset: OrderDataset, twap: pl.DataFrame) -> dict[str, pl.DataFrame]:
     """The order with TWAP's median shortfall, and its bars."""
     k = int(np.argsort(twap["shortfall_bps"].to_numpy())[len(twap) // 2])
-    bars = layout.bars[layout.first[k] : layout.last[k] + 1]
+    bars = dataset.bars[dataset.first[k] : dataset.last[k] + 1]
     market = {name: getattr(bars, name) for name in ("times", "low", "high", "price", "volume")}
     return {"order": pl.DataFrame({"order": [k]}), "market": pl.DataFrame(market)}

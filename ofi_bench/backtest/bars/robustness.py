@@ -24,25 +24,27 @@ _DIP, _SHORTEST_BREAK = 0.6, 15  # of the volume of the bars around, and minutes
 class Robustness:
     """Masks over one symbol's orders. They judge results after the fact, and so may use any bar."""
 
-    layout: OrderDataset
+    dataset: OrderDataset
 
     @cached_property
     def interrupted(self) -> Array:
         """Whether the market fell silent within the order, for longer than one so thin may."""
-        layout, pacing = self.layout, self.layout.pacing
+        dataset, pacing = self.dataset, self.dataset.pacing
         duration = pacing.deadline - pacing.begins
-        shortest = np.maximum(_GAP_SHARE * duration, 60e6 * np.maximum(layout.history.lulls[layout.day], _SHORTEST_GAP))
-        shortest = np.maximum(shortest, layout.order.bar_length)  # an order may begin within a bar, and miss that one
+        shortest = np.maximum(
+            _GAP_SHARE * duration, 60e6 * np.maximum(dataset.history.lulls[dataset.day], _SHORTEST_GAP)
+        )
+        shortest = np.maximum(shortest, dataset.order.bar_length)  # an order may begin within a bar, and miss that one
         found = duration - pacing.traded_time >= shortest
-        for day in np.unique(layout.day[found]):
-            suspects = np.flatnonzero(found & (layout.day == day))
+        for day in np.unique(dataset.day[found]):
+            suspects = np.flatnonzero(found & (dataset.day == day))
             found[suspects] = self._longest_silences(day, suspects) >= shortest[suspects]
         return found
 
     def _longest_silences(self, day: int, numbers: Array) -> Array:
         """Of some of the orders that begin on a day, in microseconds of trading time."""
-        bars, orders = self.layout.bars, self.layout.orders[numbers]
-        rows = slice(self.layout.first[numbers].min(), self.layout.last[numbers].max() + 1)
+        bars, orders = self.dataset.bars, self.dataset.orders[numbers]
+        rows = slice(self.dataset.first[numbers].min(), self.dataset.last[numbers].max() + 1)
         times = bars.times[rows][bars.volume[rows] > 0]
         moments = (times, times + bars.length, orders.start, orders.end)
         opens, closes, starts, ends = map(bars.calendar.timeline(day, *moments).elapsed, moments)
@@ -54,63 +56,63 @@ class Robustness:
     @cached_property
     def closed_early(self) -> Array:
         """Whether the day's last bar came well before the order's time was up."""
-        layout = self.layout
-        is_last = np.isin(layout.last + 1, layout.bars.calendar.starts)
-        last_bar = Pace(*layout.pacing.bars[layout.last].T)
-        same_day = layout.history.day[layout.last] == layout.day
-        close = np.minimum(layout.pacing.deadline / 60e6, layout.open_minutes)
+        dataset = self.dataset
+        is_last = np.isin(dataset.last + 1, dataset.bars.calendar.starts)
+        last_bar = Pace(*dataset.pacing.bars[dataset.last].T)
+        same_day = dataset.history.day[dataset.last] == dataset.day
+        close = np.minimum(dataset.pacing.deadline / 60e6, dataset.open_minutes)
         early = close - last_bar.closes / 60e6
-        return self.interrupted & is_last & same_day & (early >= np.maximum(layout.history.lulls[layout.day], _EARLY))
+        return self.interrupted & is_last & same_day & (early >= np.maximum(dataset.history.lulls[dataset.day], _EARLY))
 
     @cached_property
     def unforeseen(self) -> Array:
         """Whether some of the order's bars traded outside the hours that earlier days showed."""
-        layout = self.layout
-        pace = Pace(*layout.pacing.bars.T)
+        dataset = self.dataset
+        pace = Pace(*dataset.pacing.bars.T)
         outside = pace.closes == pace.opens
-        return layout.total(outside * layout.bars.volume) > _GAP_SHARE * layout.total(layout.bars.volume)
+        return dataset.total(outside * dataset.bars.volume) > _GAP_SHARE * dataset.total(dataset.bars.volume)
 
     @cached_property
     def thin_hours(self) -> ThinHours:
-        return ThinHours.of(self.layout.bars.calendar, self.layout.bars.volume)
+        return ThinHours.of(self.dataset.bars.calendar, self.dataset.bars.volume)
 
     @cached_property
     def in_thin_hours(self) -> Array:
-        bars = self.layout.bars
-        return self.layout.total(self.thin_hours.hold(bars.times) * bars.volume) > 0
+        bars = self.dataset.bars
+        return self.dataset.total(self.thin_hours.hold(bars.times) * bars.volume) > 0
 
     @cached_property
     def in_short_bars(self) -> Array:
         """Whether the order has a bar that seems to hide an opening, a break or a close, since little trades in it."""
-        bars, day = self.layout.bars, len(self.layout.bars.days) - 1
+        bars, day = self.dataset.bars, len(self.dataset.bars.days) - 1
         slot, is_open = int(bars.minutes), bars.calendar.hours(day).daily
         if slot < 2 or bars.session or bars.exchange or is_open.all():
-            return np.zeros(len(self.layout.orders), bool)
-        profile = self.layout.history.profile(day)
+            return np.zeros(len(self.dataset.orders), bool)
+        profile = self.dataset.history.profile(day)
         before, after = (np.maximum(np.roll(profile, k * slot), np.roll(profile, 2 * k * slot)) for k in (1, -1))
         around = np.where((before > 0) & (after > 0), np.minimum(before, after), before + after)
         beside_a_pause = ~(np.roll(is_open, slot) & np.roll(is_open, -slot))
         short = is_open & (profile < _DIP * around) & (beside_a_pause | (slot > _SHORTEST_BREAK))
         in_them = short[local_minutes(bars.times, bars.timezone) % sessions.MINUTES_A_DAY]
-        return (self.layout.total(1.0 * in_them) > 0) & ~self.in_thin_hours
+        return (self.dataset.total(1.0 * in_them) > 0) & ~self.in_thin_hours
 
     @cached_property
     def after_split(self) -> Array:
         """Whether the order's daily volume comes in part from days before a split."""
-        splits = self.layout.history.day[self.layout.bars.splits + 1]
-        since = self.layout.day[:, None] - splits
+        splits = self.dataset.history.day[self.dataset.bars.splits + 1]
+        since = self.dataset.day[:, None] - splits
         return np.asarray(((since >= 0) & (since < DAYS)).any(axis=1))
 
     @property
     def patchy(self) -> Array:
         """Whether bars cover under 80% of the order's time."""
-        pacing = self.layout.pacing
+        pacing = self.dataset.pacing
         return ratio(pacing.barred_time, pacing.deadline - pacing.begins) < 0.8
 
     @property
     def hours_moved(self) -> bool:
         """Whether the days' first bars moved by an hour, as when the file's clock has no daylight saving time."""
-        bars = self.layout.bars
+        bars = self.dataset.bars
         starts = bars.calendar.starts
         edges = local_minutes(bars.times[[starts[:-1], starts[1:] - 1]].ravel(), bars.timezone).reshape(2, -1)
         # Where nights are short, the two days on which the calendar learns the new hours are cut elsewhere.

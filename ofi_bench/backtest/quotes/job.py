@@ -73,8 +73,8 @@ def run_job(job: Job, v0_first: bool = False) -> Outcome:
     """With `v0_first`, a policy that has no spaces of its own sees the observation of v0."""
     problem = job.problem.replace()  # so that its tables go when this job ends
     policies, refused = build_each(job, lambda policy: ready_for(policy, problem, v0_first))
-    (layout,) = problem.selection.layouts
-    quotes, thin_hours = layout.quotes, ThinHours.of_quotes(layout.quotes)
+    (dataset,) = problem.selection.datasets
+    quotes, thin_hours = dataset.quotes, ThinHours.of_quotes(dataset.quotes)
     pieces = [_work(piece, policies, job.with_example and not k) for k, piece in enumerate(in_pieces(problem))]
     outcome, impact_note = in_given_order(_joined(pieces), problem), pieces[-1].facts["impact_note"]
     facts = market_facts(quotes) | {
@@ -103,26 +103,26 @@ def _note_of(name: str, policy: Any) -> str | None:
 
 def _work(piece: QuotesProblem, policies: dict[str, Any], with_example: bool) -> Outcome:
     """All that needs the quotes of a piece."""
-    (layout,), (setup,) = piece.selection.layouts, piece.builder.setups
+    (dataset,), (setup,) = piece.selection.datasets, piece.builder.setups
     passive = replay(piece, policies[PASSIVE], traced=())
     facts = {"impact_note": setup.estimates.note if setup.estimates else ""}
-    outcome = Outcome(tables.orders_table(layout, passive, setup), {}, {}, {}, facts)
-    drawn = [_order_to_draw(passive, layout.orders.start)] if with_example else []
+    outcome = Outcome(tables.orders_table(dataset, passive, setup), {}, {}, {}, facts)
+    drawn = [_order_to_draw(passive, dataset.orders.start)] if with_example else []
     for name, policy in policies.items():
         done = passive if name == PASSIVE and not drawn else replay(piece, policy, traced=drawn)
         stressed = {case.name: _shortfall_in(case, piece, policy, done) for case in cases(piece)}
-        outcome.costs[name] = tables.costs_table(layout, done).with_columns(**stressed)
-        outcome.children[name] = tables.fills_table(layout, done.fills)
+        outcome.costs[name] = tables.costs_table(dataset, done).with_columns(**stressed)
+        outcome.children[name] = tables.fills_table(dataset, done.fills)
         if drawn:
             outcome.example[f"decisions of {name}"] = tables.decisions_table(done.decisions)
     if drawn:
-        outcome.example.update(tables.example_tables(layout, drawn[0], outcome.children))
+        outcome.example.update(tables.example_tables(dataset, drawn[0], outcome.children))
     return outcome
 
 
 def _shortfall_in(case: Case, piece: QuotesProblem, policy: Any, done: Replay) -> np.ndarray:
     """`done` is the replay as assumed. Impact changes a fill only through a limit price, so else it is just scaled."""
-    if case.impact_scale != 1 and np.isnan(piece.selection.layouts[0].orders.limit_price).all():
+    if case.impact_scale != 1 and np.isnan(piece.selection.datasets[0].orders.limit_price).all():
         return done.shortfall + (case.impact_scale - 1) * done.costs[tables.PARTS.index("impact_bps")]
     changes: dict[str, Any] = {"latency_ms": case.latency_ms, "impact_scale": case.impact_scale}
     return replay(piece, policy, conservative=case.harsher_queue, traced=(), **changes).shortfall
@@ -153,11 +153,11 @@ def _training(policy: Any, problem: QuotesProblem) -> dict[str, Any] | None:
     def mark(span: dict[str, Any]) -> float | None:
         return span["first_sizes"] if span["made_up"] else None
 
-    own, (layout,) = made_for(policy), problem.selection.layouts
+    own, (dataset,) = made_for(policy), problem.selection.datasets
     if own is None or own.recorded_spans is None:
         return None
     trained = [
         Period(np.datetime64(span["first_time"]), np.datetime64(span["last_time"]), mark(span)) for span in own.spans
     ]
-    scored = Period(layout.orders.start, layout.orders.end, mark(span_of(layout)))
+    scored = Period(dataset.orders.start, dataset.orders.end, mark(span_of(dataset)))
     return training_facts(trained, scored, other_assumptions(policy, problem))

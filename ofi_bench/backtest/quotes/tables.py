@@ -21,9 +21,9 @@ _MOST_DRAWN = 20_000  # events
 _CLOSING_AUCTION = 30 * clock.MINUTE  # after the last continuous trade
 
 
-def orders_table(layout: OrderDataset, done: Replay, setup: OrderSetup) -> pl.DataFrame:
+def orders_table(dataset: OrderDataset, done: Replay, setup: OrderSetup) -> pl.DataFrame:
     """A row for each order, with the market while it ran. `done` is any policy's replay."""
-    quotes, orders = layout.quotes, layout.orders
+    quotes, orders = dataset.quotes, dataset.orders
     days = day_at(quotes, orders.start)
     market = np.full((2, len(orders)), np.nan)
     for day in np.unique(days):
@@ -35,7 +35,7 @@ def orders_table(layout: OrderDataset, done: Replay, setup: OrderSetup) -> pl.Da
     known, nothing = setup.estimates, np.full(len(orders), np.nan)
     columns |= {
         "limit_price": orders.limit_price if known else nothing,
-        "daily_volume": known.daily_volume if known else layout.earlier.daily_volume(orders.start),
+        "daily_volume": known.daily_volume if known else dataset.earlier.daily_volume(orders.start),
         "assumed_impact_bps": known.impact_bps if known else nothing,
         "impact_source": pl.Series(known.source.tolist() if known else [None] * len(orders), dtype=pl.String),
     }
@@ -73,11 +73,14 @@ def _is_crossed(quotes: Quotes, times: Array) -> Array:
     return is_quoted(quotes, rows) & (quotes.bid[rows] > quotes.ask[rows])
 
 
-def costs_table(layout: OrderDataset, done: Replay) -> pl.DataFrame:
+def costs_table(dataset: OrderDataset, done: Replay) -> pl.DataFrame:
     """A row for each order. `crossed_take` says whether the policy took while the bid lay above the ask."""
-    fills, count = done.fills, len(layout.orders)
-    crossed = ~fills.passive & _is_crossed(layout.quotes, fills.time)
-    filled, paid = layout.orders.quantity - done.unfilled, np.bincount(fills.order, fills.price * fills.quantity, count)
+    fills, count = done.fills, len(dataset.orders)
+    crossed = ~fills.passive & _is_crossed(dataset.quotes, fills.time)
+    filled, paid = (
+        dataset.orders.quantity - done.unfilled,
+        np.bincount(fills.order, fills.price * fills.quantity, count),
+    )
     return pl.DataFrame(
         {"shortfall_bps": done.shortfall, "passive_share": done.passive_share}
         | dict(zip(PARTS, [*done.costs, np.zeros(count)], strict=False))  # v0 has no impact
@@ -87,13 +90,13 @@ def costs_table(layout: OrderDataset, done: Replay) -> pl.DataFrame:
     )
 
 
-def fills_table(layout: OrderDataset, fills: Fills) -> pl.DataFrame:
+def fills_table(dataset: OrderDataset, fills: Fills) -> pl.DataFrame:
     """A row for each fill, with the mid's later moves in our favour. A move that ends past the close is missing."""
     columns = {"order": fills.order.astype(np.uint32), "time": time_column(fills.time), "fill": fills.quantity}
     columns |= {"price": fills.price, "passive": fills.passive, "mid": fills.mid}
     for seconds in MOVE_SECONDS:
-        later = layout.mid_at(fills.time + np.timedelta64(seconds, "s"))
-        columns[f"mid_move_{seconds}s_bps"] = 1e4 * layout.orders.side[fills.order] * (later / fills.mid - 1)
+        later = dataset.mid_at(fills.time + np.timedelta64(seconds, "s"))
+        columns[f"mid_move_{seconds}s_bps"] = 1e4 * dataset.orders.side[fills.order] * (later / fills.mid - 1)
     return pl.DataFrame(columns).fill_nan(None)
 
 
@@ -105,11 +108,11 @@ def decisions_table(trace: Trace) -> pl.DataFrame:
     return pl.DataFrame({name: getattr(trace, name)[kept] for name in ("time", "price", "ahead")})
 
 
-def example_tables(layout: OrderDataset, order: int, fills: dict[str, pl.DataFrame]) -> dict[str, pl.DataFrame]:
+def example_tables(dataset: OrderDataset, order: int, fills: dict[str, pl.DataFrame]) -> dict[str, pl.DataFrame]:
     """The number of the order to draw, and the market from its start until a little after its last fill."""
-    quotes, start = layout.quotes, layout.orders.start[order]
+    quotes, start = dataset.quotes, dataset.orders.start[order]
     times = np.concatenate([each.filter(order=order)["time"].to_numpy() for each in fills.values()])
-    last_fill = times.max() if len(times) else layout.orders.end[order]
+    last_fill = times.max() if len(times) else dataset.orders.end[order]
     end = start + (last_fill - start + np.timedelta64(1, "s")) * 1.05
     first, last = last_events(quotes, np.array([start, end]))
     rows = np.arange(first, last + 1, (last - first) // _MOST_DRAWN + 1)

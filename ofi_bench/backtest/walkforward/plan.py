@@ -53,7 +53,7 @@ class Plan:
             fingerprints = market.fingerprints(keywords["data"], **chosen)
         else:
             keywords = {name: value for name, value in keywords.items() if name not in _OF_A_MADE_UP_MARKET}
-            keywords["data"] = [getattr(layout, kind.menu.data) for layout in problem.selection.layouts]
+            keywords["data"] = [getattr(dataset, kind.menu.data) for dataset in problem.selection.datasets]
             fingerprints = market.fingerprints(keywords["data"])
         orders = None if problem.orders is None else problem.given_orders()
         return cls(kind, problem, keywords, orders, fingerprints, make_folds(fingerprints, train_days, test_days))

@@ -200,28 +200,28 @@ def _felt_share(kept: float, steps: Array) -> Array:
     return (np.array(felt) / lengths)[which]
 
 
-def order_rows(layouts: list[OrderDataset]) -> Array:
+def order_rows(datasets: list[OrderDataset]) -> Array:
     """All symbols' orders one after another, pointing into their bars and paces laid end to end."""
     rows, bars, paces = [], 0, 0
-    for layout in layouts:
-        order = layout.order
+    for dataset in datasets:
+        order = dataset.order
         pace = order.pace + paces * (order.pace >= 0)
         rows.append(np.column_stack(order._replace(first=order.first + bars, last=order.last + bars, pace=pace)))
-        bars, paces = bars + len(layout.bars) + 1, paces + len(layout.pacing.later)
+        bars, paces = bars + len(dataset.bars) + 1, paces + len(dataset.pacing.later)
     return np.concatenate(rows).ravel()
 
 
-def make_tables(layouts: list[OrderDataset]) -> Tables:
+def make_tables(datasets: list[OrderDataset]) -> Tables:
     def joined(parts: list[Any], axis: int = 0) -> Array:
         return parts[0] if len(parts) == 1 else np.concatenate(parts, axis)
 
-    problem, paces = layouts[0].problem, joined([layout.pacing.later.ravel() for layout in layouts])
+    problem, paces = datasets[0].problem, joined([dataset.pacing.later.ravel() for dataset in datasets])
     return Tables(
-        bars=joined([layout.bar_rows().ravel() for layout in layouts]),
-        orders=order_rows(layouts),
+        bars=joined([dataset.bar_rows().ravel() for dataset in datasets]),
+        orders=order_rows(datasets),
         paces=paces,
-        extra=joined([layout.extra_rows() for layout in layouts], axis=1) if problem.extra else np.zeros(0),
-        n_orders=sum(len(layout.orders) for layout in layouts),
+        extra=joined([dataset.extra_rows() for dataset in datasets], axis=1) if problem.extra else np.zeros(0),
+        n_orders=sum(len(dataset.orders) for dataset in datasets),
         half_spread=problem.spread_bps / 2,
         fee=problem.fee_bps,
         max_participation=problem.max_participation,

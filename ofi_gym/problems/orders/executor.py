@@ -252,13 +252,13 @@ class Executor(Saveable):
         if not len(times) or time > times[-1]:
             times = np.append(times, time)
             columns = {name: np.append(values, float(name in PRICES)) for name, values in columns.items()}
-        layout = OrderDataset(self._as_bars(times, columns), self.order, self.problem)
+        dataset = OrderDataset(self._as_bars(times, columns), self.order, self.problem)
         needs_volume = self.problem.daily_volume is None and self.problem.transient_bps != 0
-        if needs_volume and not layout.history.daily_volume[layout.day]:
+        if needs_volume and not dataset.history.daily_volume[dataset.day]:
             raise ValueError(
                 "The history has no full earlier day to take a daily volume from. Add one, or set daily_volume."
             )
-        tables, row = make_tables([layout]), np.zeros(1)
+        tables, row = make_tables([dataset]), np.zeros(1)
         return tables, fills.facing(tables, order_at(tables, row), self._state, row + len(times) - 1)
 
     def _with_fills(self, tables: Tables, state: fills.State, filled: float) -> fills.State:

@@ -119,7 +119,7 @@ class OrdersProblem(recorded.OnRecordedData):
 
     @cached_property
     def tables(self) -> Tables:
-        return make_tables(self.selection.layouts)
+        return make_tables(self.selection.datasets)
 
     @property
     def n_shocks(self) -> int:
@@ -131,10 +131,10 @@ class OrdersProblem(recorded.OnRecordedData):
 
     def scales(self) -> Scales:
         self.share()
-        layouts, skipped, _ = self.selection
+        datasets, skipped, _ = self.selection
         if skipped and self.orders is not None:
             warnings.warn(recorded.left_out(skipped), stacklevel=2)
-        return scales_with(self.extra, max(int((layout.last - layout.first).max()) + 1 for layout in layouts))
+        return scales_with(self.extra, max(int((dataset.last - dataset.first).max()) + 1 for dataset in datasets))
 
     def constants(self, codec: Any) -> Tables:
         return self.tables
@@ -152,16 +152,16 @@ class OrdersProblem(recorded.OnRecordedData):
         """For each symbol, the days that the orders cover. A saved run keeps this, to tell what it has seen."""
         return self.recorded_spans or tuple(
             {
-                "symbol": layout.bars.symbol,
-                "first_day": str(layout.bars.dates[layout.first.min()]),
-                "last_day": str(layout.bars.dates[layout.last.max()]),
-                "bar_minutes": layout.bars.minutes,
-                "session": layout.bars.session,
-                **layout.orders.typical(),
-                "made_up": layout.bars.made_up,
-                "first_close": float(layout.bars.close[0]),  # tells made-up markets apart
+                "symbol": dataset.bars.symbol,
+                "first_day": str(dataset.bars.dates[dataset.first.min()]),
+                "last_day": str(dataset.bars.dates[dataset.last.max()]),
+                "bar_minutes": dataset.bars.minutes,
+                "session": dataset.bars.session,
+                **dataset.orders.typical(),
+                "made_up": dataset.bars.made_up,
+                "first_close": float(dataset.bars.close[0]),  # tells made-up markets apart
             }
-            for layout in self.selection.layouts
+            for dataset in self.selection.datasets
         )
 
 

@@ -68,7 +68,7 @@ def select(problem: "OrdersProblem") -> Selection:
         assigned, skipped = recorded.assign(series, problem.given_orders())
     days = recorded.days_of(series)
     cut = recorded.first_test_day(days, problem.test_share)
-    layouts, notes = [], list(assigned[0].notes)
+    datasets, notes = [], list(assigned[0].notes)
     notes += warn_of_unused_terms(assigned, "a replay of bars", "Quotes and trades can keep to them.")
     for bars, orders in zip(series, assigned, strict=True):
         outside = _outside_split(bars, orders, problem.split, cut)
@@ -77,12 +77,12 @@ def select(problem: "OrdersProblem") -> Selection:
         listed = (reasons != "") & ~(outside & (problem.orders is None))
         skipped += zip(orders.id[listed], reasons[listed], strict=True)
         if (reasons == "").any():
-            layouts.append(OrderDataset(bars, orders[reasons == ""], problem))
+            datasets.append(OrderDataset(bars, orders[reasons == ""], problem))
     if problem.split != "all":
         notes.append(f"The orders are those of the {problem.split} split: the test days begin on {cut}.")
-    if not layouts:
+    if not datasets:
         raise recorded.NoOrders(_why_none(problem, skipped, len(days)), skipped)
-    return Selection(layouts, skipped, notes)
+    return Selection(datasets, skipped, notes)
 
 
 def _outside_split(bars: Bars, orders: Orders, split: str, cut: np.datetime64) -> np.ndarray:

@@ -142,7 +142,7 @@ class QuotesProblem(recorded.OnRecordedData):
 
     @cached_property
     def builder(self) -> TableBuilder:
-        return TableBuilder(self.selection.layouts, self)
+        return TableBuilder(self.selection.datasets, self)
 
     @cached_property
     def tables(self) -> Tables:
@@ -158,7 +158,7 @@ class QuotesProblem(recorded.OnRecordedData):
 
     @property
     def spans(self) -> tuple[dict[str, Any], ...]:
-        return self.recorded_spans or tuple(map(span_of, self.selection.layouts))
+        return self.recorded_spans or tuple(map(span_of, self.selection.datasets))
 
     def steps_of(self, orders: Orders) -> Array:
         """An order decides at its start, and then every step until just before its end."""
@@ -169,19 +169,19 @@ class QuotesProblem(recorded.OnRecordedData):
 
     def scales(self) -> Scales:
         self.share()
-        layouts, skipped, _ = self.selection
+        datasets, skipped, _ = self.selection
         if skipped and self.orders is not None:
             warnings.warn(recorded.left_out(skipped), stacklevel=2)
         for caution in self.cautions():
             warnings.warn(caution, stacklevel=2)
-        return scales_with(self.extra, max(int(self.steps_of(each.orders).max()) for each in layouts), self.is_sized)
+        return scales_with(self.extra, max(int(self.steps_of(each.orders).max()) for each in datasets), self.is_sized)
 
     def constants(self, codec: Any) -> Tables:
         return self.tables
 
     def render_prices(self, state: Any) -> dict[str, Array]:
         """The bid, the ask and our resting order's price for each lane, in money."""
-        order, datasets = state.carried, self.selection.layouts
+        order, datasets = state.carried, self.selection.datasets
         rows = (order.first + np.minimum(state.steps, order.steps - 1)).astype(int)
         quote = columns_of(Snapshot, self.tables.snapshots.reshape(-1, SNAPSHOT)[rows]).market.quote
         unit = np.array([each.quotes.unit for each in datasets])[self.builder.dataset_of[state.order.astype(int)]]

@@ -221,7 +221,7 @@ def replay(
 
 def _gathered(worker: _Worker) -> Replay:
     problem, builder = worker.problem, worker.builder
-    rows, units = builder.base.all_orders, np.array([each.quotes.unit for each in problem.selection.layouts])
+    rows, units = builder.base.all_orders, np.array([each.quotes.unit for each in problem.selection.datasets])
     terms = rows.order.terms
     money = terms.side * units[builder.dataset_of]
 

@@ -79,7 +79,7 @@ def select(problem: "QuotesProblem") -> recorded.Selection:
         assigned = [generate_orders(earlier, problem, every) for earlier in histories]
     else:
         assigned, skipped = recorded.assign(series, problem.given_orders())
-    layouts, notes = [], list(assigned[0].notes)
+    datasets, notes = [], list(assigned[0].notes)
     if not problem.is_sized:
         notes += warn_of_unused_terms(assigned, V0, f"{V1} keeps to them.")
     if problem.split != "all":
@@ -97,10 +97,10 @@ def select(problem: "QuotesProblem") -> recorded.Selection:
             kept = reasons == ""
             skipped += zip(orders.id[~kept], reasons[~kept], strict=True)
         if kept.any():
-            layouts.append(OrderDataset(quotes, orders[kept], histories[number]))
-    if not layouts:
+            datasets.append(OrderDataset(quotes, orders[kept], histories[number]))
+    if not datasets:
         raise recorded.NoOrders(recorded.none_covered(skipped) if skipped else _why_none(problem), skipped)
-    return recorded.Selection(layouts, skipped, notes)
+    return recorded.Selection(datasets, skipped, notes)
 
 
 def _why_none(problem: "QuotesProblem") -> str:
@@ -115,9 +115,9 @@ def _why_none(problem: "QuotesProblem") -> str:
     )
 
 
-def span_of(layout: OrderDataset) -> dict[str, Any]:
-    """The days and times that a layout's orders cover."""
-    quotes, ends = layout.quotes, np.array([layout.orders.start.min(), layout.orders.end.max()])
+def span_of(dataset: OrderDataset) -> dict[str, Any]:
+    """The days and times that a dataset's orders cover."""
+    quotes, ends = dataset.quotes, np.array([dataset.orders.start.min(), dataset.orders.end.max()])
     first_day, last_day = (coverage.day_at(quotes, time) for time in ends - [0, 1])
     return {
         "symbol": quotes.symbol,
@@ -126,7 +126,7 @@ def span_of(layout: OrderDataset) -> dict[str, Any]:
         "first_time": str(ends[0]),
         "last_time": str(ends[1]),
         "session": quotes.session,
-        **layout.orders.typical(),
+        **dataset.orders.typical(),
         "made_up": quotes.made_up,
         "first_sizes": float(quotes.bid_size[:1000] @ np.arange(min(len(quotes), 1000))),  # tells made-up markets apart
     }
@@ -141,9 +141,9 @@ def _latest_before(quotes: Quotes, time: np.datetime64) -> Quotes:
 
 def earlier_problem(problem: "QuotesProblem", starts: int) -> "QuotesProblem | None":
     """Orders like the first one, with up to so many `starts`, on the days before it or else its day's earlier hours."""
-    layout = min(problem.selection.layouts, key=lambda each: each.orders.start.min())
-    first = layout.orders[layout.orders.start.argmin()]
-    day = coverage.day_at(layout.quotes, first.start[0])
+    dataset = min(problem.selection.datasets, key=lambda each: each.orders.start.min())
+    first = dataset.orders[dataset.orders.start.argmin()]
+    day = coverage.day_at(dataset.quotes, first.start[0])
     seconds = (first.end - first.start)[0] / np.timedelta64(1, "s")
     own: dict[str, Any] = {}
     if problem.orders is not None and not getattr(problem, "order_share", None):
@@ -151,8 +151,8 @@ def earlier_problem(problem: "QuotesProblem", starts: int) -> "QuotesProblem | N
     if problem.is_sized and np.isfinite(first.child_size[0]):
         own |= {"child_size": None, "child_share": min(first.child_size[0] / first.quantity[0], 1)}
     like = problem.replace(orders=None, order_seconds=seconds, order_every=None, order_reading={}, **own)
-    for cut in (first_of_day(layout.quotes, day), first.start[0]):
-        series = [_latest_before(each.quotes, cut) for each in problem.selection.layouts if each.quotes.times[0] < cut]
+    for cut in (first_of_day(dataset.quotes, day), first.start[0]):
+        series = [_latest_before(each.quotes, cut) for each in problem.selection.datasets if each.quotes.times[0] < cut]
         every = spacing(series, like, starts) if series else 0
         if kept := [quotes for quotes in series if len(generate_orders(EarlierDays(quotes), like, every))]:
             return like.replace(data=kept, split="all", order_every=every / 1e6, signal=True)

@@ -66,7 +66,7 @@ def test_the_table_beats_resting_on_later_days(problem):
 
 def test_children_keep_to_the_band_and_the_executor_agrees():
     problem = small(order_size=1000, child_share=0.05, order_seconds=40, order_every=200)
-    table, orders = made("fitted-dp", problem), problem.selection.layouts[0].orders
+    table, orders = made("fitted-dp", problem), problem.selection.datasets[0].orders
     result = replay(problem, table)
     trace = result.decisions
     lag = (trace.time - orders.start[trace.order]) / np.timedelta64(40, "s") - 1 + trace.left / 1000

@@ -58,7 +58,7 @@ def small_chunks(monkeypatch):
 def test_the_tables_are_the_same(case, env, more):
     files, store, keywords = case
     whole, chunked = (make_problem(env, data=data, **keywords | more) for data in (files, store))
-    for one, other in zip(whole.selection.layouts, chunked.selection.layouts, strict=True):
+    for one, other in zip(whole.selection.datasets, chunked.selection.datasets, strict=True):
         assert isinstance(other.quotes, Outline) and len(other.chunks) > 1
         assert one.quotes.describe().splitlines()[:3] == other.quotes.describe().splitlines()[:3]
     np.testing.assert_equal(whole.tables._asdict(), chunked.tables._asdict())
@@ -67,7 +67,7 @@ def test_the_tables_are_the_same(case, env, more):
 def test_a_backtest_is_the_same_with_orders_in_any_order(case):
     files, store, keywords = case
     generated = make_problem("OFIQuotes-v1", data=files, **keywords | {"split": "test", "test_share": 0.5})
-    orders = generated.selection.layouts[0].orders
+    orders = generated.selection.datasets[0].orders
     orders = orders[np.random.default_rng(0).permutation(len(orders))[:30]]
     whole, chunked = (backtest(data, orders, ["imbalance"], **keywords) for data in (files, store))
     assert chunked.orders.equals(whole.orders) and chunked.children.equals(whole.children)
@@ -77,7 +77,7 @@ def test_hours_are_chosen_day_by_day(tmp_path):
     keywords = by_day(tmp_path / "files") | {"reading": {"session": "14:33-14:41"}, "last_day": DATES[4]}
     market.import_files(tmp_path / "files", tmp_path / "store", extra="alpha")
     whole, chunked = (make_problem("OFIQuotes-v1", data=tmp_path / name, **keywords) for name in ("files", "store"))
-    np.testing.assert_equal(*(each.selection.layouts[0].quotes.pauses for each in (whole, chunked)))
+    np.testing.assert_equal(*(each.selection.datasets[0].quotes.pauses for each in (whole, chunked)))
     np.testing.assert_equal(whole.tables._asdict(), chunked.tables._asdict())
     with pytest.raises(TypeError, match="cannot be cut"):
-        chunked.selection.layouts[0].quotes.before(DATES[2])
+        chunked.selection.datasets[0].quotes.before(DATES[2])

@@ -247,7 +247,7 @@ def test_a_run_goes_from_files_to_the_benchmark_the_export_and_the_executor(cli)
     assert exported.ravel().tolist() == run.predict(seen)[0].tolist()
 
     problem = problem_of(quotes, None, split="test", order_every=30)
-    result, orders = replay(problem, run), problem.selection.layouts[0].orders
+    result, orders = replay(problem, run), problem.selection.datasets[0].orders
     for k in range(len(orders)):
         executor, last, trace = QuoteExecutor(run, orders[k], quotes), orders.start[k], result.trace(k)
         for time, action in zip(trace.time, trace.action, strict=True):

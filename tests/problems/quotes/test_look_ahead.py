@@ -73,7 +73,7 @@ def test_no_later_event_bears_on_the_fitted_impact_the_volume_or_the_scales(day)
 def test_generated_orders_do_not_depend_on_what_follows():
     quotes, cut = rough_quotes(1).with_columns(mine=np.zeros(1500)), at(70)
     first, second = (
-        problem_of(data, None, order_seconds=5).selection.layouts[0].orders
+        problem_of(data, None, order_seconds=5).selection.datasets[0].orders
         for data in (quotes, with_another_future(quotes, cut))
     )
     np.testing.assert_equal(

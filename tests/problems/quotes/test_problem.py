@@ -69,7 +69,7 @@ def test_the_environment_gives_the_replays_costs_with_users_columns_and_two_symb
 
 
 def orders_of(quotes, **keywords):
-    return QuotesProblem(quotes, **{"order_seconds": 10, "order_every": 10} | keywords).selection.layouts[0].orders
+    return QuotesProblem(quotes, **{"order_seconds": 10, "order_every": 10} | keywords).selection.datasets[0].orders
 
 
 def test_days_are_split_and_a_single_day_by_its_hours():
@@ -103,9 +103,9 @@ def test_orders_that_the_quotes_do_not_cover_are_named():
     with pytest.warns(UserWarning, match="6 orders are left out"):
         env = gym.make(QUOTES, orders=orders, **keywords)
     causes = ["starts before", "no bid or no ask", "halt or a gap", "within the hours", "one day's", "ends after"]
-    layouts, skipped, _ = ofi_gym.codec_of(env).problem.selection
+    datasets, skipped, _ = ofi_gym.codec_of(env).problem.selection
     assert all(cause in reason for cause, (_, reason) in zip(causes, skipped, strict=True))
-    np.testing.assert_allclose(layouts[0].mid_at(at([-1, 5, 35, 204, 210])), [np.nan, 1.005, np.nan, 1.005, np.nan])
+    np.testing.assert_allclose(datasets[0].mid_at(at([-1, 5, 35, 204, 210])), [np.nan, 1.005, np.nan, 1.005, np.nan])
     with pytest.raises(ValueError, match="covers none of the 6"):
         gym.make(QUOTES, orders=orders[1:], **keywords)
 
