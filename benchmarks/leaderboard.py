@@ -29,9 +29,8 @@ def findings(row: dict[str, Any]) -> Iterator[tuple[str, float, float, bool]]:
     worst = min(tables.median_score(tables.runs_on(row, [name])) for name in row["problems"])
     if row["name"] not in CONTROLS:
         yield "lowest median", worst, LEAST_MEDIAN, worst >= LEAST_MEDIAN
-    if "steps" not in row["changes"]:  # a row at a given budget of steps takes as long as those need
-        longest = max(run["cpu_seconds"] or 0.0 for run in row["runs"])
-        yield "longest run, s", longest, MOST_SECONDS, longest <= MOST_SECONDS
+    longest = max(run["cpu_seconds"] or 0.0 for run in row["runs"])
+    yield "longest run, s", longest, MOST_SECONDS, longest <= MOST_SECONDS
 
 
 def main(path: Path) -> int:
