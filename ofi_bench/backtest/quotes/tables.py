@@ -77,10 +77,8 @@ def costs_table(dataset: OrderDataset, done: Replay) -> pl.DataFrame:
     """A row for each order. `crossed_take` says whether the policy took while the bid lay above the ask."""
     fills, count = done.fills, len(dataset.orders)
     crossed = ~fills.passive & _is_crossed(dataset.quotes, fills.time)
-    filled, paid = (
-        dataset.orders.quantity - done.unfilled,
-        np.bincount(fills.order, fills.price * fills.quantity, count),
-    )
+    filled = dataset.orders.quantity - done.unfilled
+    paid = np.bincount(fills.order, fills.price * fills.quantity, count)
     return pl.DataFrame(
         {"shortfall_bps": done.shortfall, "passive_share": done.passive_share}
         | dict(zip(PARTS, [*done.costs, np.zeros(count)], strict=False))  # v0 has no impact
